@@ -1,0 +1,26 @@
+export CGO_ENABLED ?= 0
+
+# The programs that the interoperability tests run against, from Debian.
+PEERS := sip-tester baresip-core user-mode-linux kmod iproute2 nftables tshark \
+	freediameterd freediameter-extensions kamailio kamailio-ims-modules
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+
+.PHONY: build demo test lint peers
+
+build:
+	go build -o bin/imscore ./cmd/imscore
+
+demo: build
+	bin/imscore demo
+
+# RACE=1 adds the race detector, which needs a C compiler.
+test:
+	$(if $(RACE),CGO_ENABLED=1) go test $(if $(RACE),-race) -timeout 12m ./...
+
+lint:
+	go vet ./...
+	golangci-lint run
+
+peers:
+	$(SUDO) apt-get update -qq
+	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(PEERS)

@@ -1,0 +1,36 @@
+package sip
+
+import "strings"
+
+// Number is a telephone number as a URI carries it (RFC 3966).
+type Number struct {
+	Digits  string // without "+" and separators; may hold * and #
+	Global  bool   // it was written with "+"
+	Context string // the phone-context parameter
+}
+
+// Number returns the number in a tel URI, or in the user part of a SIP URI
+// that looks like one. Softphones leave user=phone out, so it is not required:
+// the caller decides whether an all-digit user is a number or a name.
+func (u URI) Number() (Number, bool) {
+	text, params := u.User, u.Params
+	if u.IsSIP() {
+		text, params = SplitParams(u.User)
+	} else if u.Scheme != SchemeTel {
+		return Number{}, false
+	}
+	digits, global := strings.CutPrefix(withoutSeparators(Unescape(text)), "+")
+	if digits == "" || strings.Trim(digits, "0123456789*#") != "" {
+		return Number{}, false
+	}
+	return Number{Digits: digits, Global: global, Context: Unescape(params.Get("phone-context"))}, true
+}
+
+func withoutSeparators(number string) string {
+	return strings.Map(func(r rune) rune {
+		if strings.ContainsRune("-.() ", r) {
+			return -1
+		}
+		return r
+	}, number)
+}

@@ -1,0 +1,197 @@
+package transaction
+
+import (
+	"cmp"
+	"net/netip"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/transport"
+)
+
+// NodeConfig describes a SIP element.
+type NodeConfig struct {
+	// Name labels the element in logs, traces and Warning headers.
+	Name string
+	// Handle takes each new request, on its call. It also takes the ACK for a
+	// 2xx, as a Server that sends no responses. It never sees CANCEL: see
+	// [Server.OnCancel].
+	Handle func(*Server)
+	// Admit, if set, sees every message from the network before anything else
+	// does, even a malformed one. False drops it without a word.
+	Admit func(*sip.Message) bool
+	// ReplyFlow, if set, chooses the flow of each response to a request that
+	// arrived on UDP. usual is the choice of RFC 3261 18.2.2 and RFC 3581. An
+	// invalid flow drops the response.
+	ReplyFlow func(arrived, usual sip.Flow, method sip.Method) sip.Flow
+}
+
+// Node is one SIP element: its ports and its transactions.
+type Node struct {
+	stack    *Stack
+	config   NodeConfig
+	layer    *transport.Layer
+	refusals zerolog.Logger
+}
+
+// NewNode adds an element with no ports.
+func (s *Stack) NewNode(config NodeConfig) *Node {
+	const refusalsPerSecond = 100 // a flood must not fill the disk
+	n := &Node{stack: s, config: config}
+	n.refusals = s.log.With().Str("role", config.Name).Logger().
+		Sample(&zerolog.BurstSampler{Burst: refusalsPerSecond, Period: time.Second})
+	n.layer = transport.New(n.receive)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.nodes = append(s.nodes, n)
+	return n
+}
+
+// Stack returns the stack that the node runs on.
+func (n *Node) Stack() *Stack { return n.stack }
+
+// Transport returns the node's sockets.
+func (n *Node) Transport() *transport.Layer { return n.layer }
+
+// Join makes addr the node's home. A message from one home to another on the
+// same stack is handed over in memory.
+func (n *Node) Join(addr netip.AddrPort) {
+	n.stack.mu.Lock()
+	defer n.stack.mu.Unlock()
+	n.stack.homes[addr] = n
+}
+
+// neighbour returns the node at the far end of flow if both ends are homes.
+func (n *Node) neighbour(flow sip.Flow) *Node {
+	n.stack.mu.RLock()
+	defer n.stack.mu.RUnlock()
+	if n.stack.homes[flow.Local] != n {
+		return nil
+	}
+	return n.stack.homes[flow.Remote]
+}
+
+// Close closes the node's ports. Its transactions run out by their timers, or
+// end with the stack. A step must not call it.
+func (n *Node) Close() {
+	n.stack.mu.Lock()
+	for addr, owner := range n.stack.homes {
+		if owner == n {
+			delete(n.stack.homes, addr)
+		}
+	}
+	n.stack.mu.Unlock()
+	n.layer.Close()
+}
+
+// Refusal builds the response that turns req down in this node's name.
+func (n *Node) Refusal(req *sip.Message, r *sip.Refusal) *sip.Message {
+	return r.Answer(req, n.config.Name)
+}
+
+func (n *Node) receive(m *sip.Message, refusal *sip.Refusal) {
+	if n.config.Admit != nil && !n.config.Admit(m) {
+		return
+	}
+	switch {
+	case refusal == nil:
+		n.stack.receive(delivery{n, m})
+	case m.Answerable():
+		n.refuseStatelessly(nil, m, n.Refusal(m, refusal))
+	default:
+		n.logRefusal(m.Flow, m.Method, m, refusal)
+	}
+}
+
+// refuseStatelessly keeps nothing, so junk costs no memory.
+func (n *Node) refuseStatelessly(c *Call, req, resp *sip.Message) {
+	tx := Server{node: n, call: c, arrived: req.Flow, method: req.Method, replyTo: replyAddress(req.Flow, req.Via())}
+	tx.transmit(resp)
+}
+
+func (n *Node) dispatch(c *Call, m *sip.Message) {
+	n.observe(false, m.Flow, m)
+	if m.IsRequest() {
+		n.dispatchRequest(c, m)
+		return
+	}
+	// RFC 6026 7.3: a response that matches no transaction is dropped.
+	branch, method := topBranch(m), m.CSeq().Method
+	for _, tx := range c.clients {
+		if tx.branch == branch && tx.method == method && tx.node == n {
+			tx.receive(m)
+			return
+		}
+	}
+}
+
+func topBranch(m *sip.Message) string {
+	_, params := sip.SplitParams(m.First(sip.HVia))
+	return params.Get("branch")
+}
+
+func (n *Node) dispatchRequest(c *Call, req *sip.Message) {
+	via := req.Via()
+	key := keyOf(req, via)
+	method := req.Method
+	if method == sip.Ack {
+		method = sip.Invite
+	}
+	if tx := c.findServer(n, key, method); tx != nil && tx.absorb(req) {
+		return
+	}
+	if req.Method != sip.Ack && c.full() {
+		resp := n.Refusal(req, sip.Refuse(sip.StatusServiceUnavailable, CauseOverload, "too many transactions"))
+		resp.Add(sip.HRetryAfter, "5")
+		n.refuseStatelessly(c, req, resp)
+		return
+	}
+	tx := n.newServer(c, req, via, key)
+	if req.Method == sip.Cancel {
+		tx.cancel(c.findServer(n, key, sip.Invite))
+	} else {
+		n.config.Handle(tx)
+	}
+}
+
+// replyAddress follows RFC 3261 18.2.2 and RFC 3581 4. It ignores maddr, which
+// would let a stranger aim our responses at a third party.
+func replyAddress(arrived sip.Flow, via sip.Via) netip.AddrPort {
+	if via.Host == "" || arrived.Transport == sip.UDP && via.Params.Has("rport") {
+		return arrived.Remote
+	}
+	return netip.AddrPortFrom(arrived.Remote.Addr(), cmp.Or(via.Port, arrived.Transport.DefaultPort()))
+}
+
+// send transmits m, which the caller gives up. It returns the bytes that a
+// retransmission would repeat.
+func (n *Node) send(c *Call, flow sip.Flow, m *sip.Message, failed func(error)) ([]byte, error) {
+	n.observe(true, flow, m)
+	if flow.Transport != sip.InProcess {
+		data := m.Bytes()
+		return data, n.layer.Send(flow, data, failed)
+	}
+	peer := n.neighbour(flow)
+	if peer == nil {
+		return nil, transport.ErrNoFlow
+	}
+	m.Flow, m.Refusal = sip.Flow{Transport: sip.InProcess, Local: flow.Remote, Remote: flow.Local}, nil
+	c.hand(delivery{peer, m})
+	return nil, nil
+}
+
+func (n *Node) observe(sent bool, flow sip.Flow, m *sip.Message) {
+	if n.stack.tap != nil {
+		n.stack.tap(Event{Node: n.config.Name, Sent: sent, Flow: flow, Message: m})
+	}
+}
+
+func (n *Node) logRefusal(flow sip.Flow, method sip.Method, m *sip.Message, r *sip.Refusal) {
+	if e := n.refusals.Info(); e.Enabled() {
+		e.Str("cause", string(r.Cause)).Int("status", int(r.Status)).Str("method", string(method)).
+			Str("from", m.From().URI.AOR()).Stringer("peer", flow.Remote).Str("call_id", m.CallID()).
+			Str("detail", r.Detail).Msg("refused")
+	}
+}

@@ -1,0 +1,56 @@
+package ims
+
+import "github.com/imscore/imscore/pkg/sip"
+
+// ChargingVector is the value of P-Charging-Vector (RFC 7315 5.6).
+type ChargingVector sip.Params
+
+// The parameters of a charging vector that the CSCFs act on.
+const (
+	ICID               = "icid-value"
+	OrigIOI            = "orig-ioi"
+	TermIOI            = "term-ioi"
+	TransitIOI         = "transit-ioi"
+	AccessChargingInfo = "access-network-charging-info"
+)
+
+// NewChargingVector returns a vector with a new ICID, sent by the network ioi.
+func NewChargingVector(ioi string) ChargingVector {
+	return ChargingVector(";" + ICID + "=" + sip.NewToken() + ";" + OrigIOI + "=" + ioi)
+}
+
+// ChargingVectorOf returns the vector of a message, which is empty if it has none.
+func ChargingVectorOf(m *sip.Message) ChargingVector {
+	if value := m.Get(sip.HPChargingVector); value != "" {
+		return ChargingVector(";" + value)
+	}
+	return ""
+}
+
+// Get returns a parameter without its quotes.
+func (v ChargingVector) Get(name string) string { return sip.Params(v).Get(name) }
+
+// With replaces or adds a parameter. An empty value removes it.
+func (v ChargingVector) With(name, value string) ChargingVector {
+	if value == "" {
+		return v.Without(name)
+	}
+	return ChargingVector(sip.Params(v).With(name, sip.QuoteIfNeeded(value)))
+}
+
+// Without removes parameters.
+func (v ChargingVector) Without(names ...string) ChargingVector {
+	for _, name := range names {
+		v = ChargingVector(sip.Params(v).Without(name))
+	}
+	return v
+}
+
+// Put writes the vector to a message. One without an ICID is left out.
+func (v ChargingVector) Put(m *sip.Message) {
+	if v.Get(ICID) == "" {
+		m.Del(sip.HPChargingVector)
+	} else {
+		m.Set(sip.HPChargingVector, string(v[1:]))
+	}
+}

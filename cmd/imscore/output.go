@@ -1,0 +1,53 @@
+package main
+
+import (
+	"encoding/json"
+
+	"github.com/spf13/cobra"
+
+	"github.com/imscore/imscore/internal/control"
+	"github.com/imscore/imscore/internal/text"
+)
+
+func addJSONFlag(cmd *cobra.Command) {
+	cmd.Flags().Bool("json", false, "print JSON instead of a table")
+}
+
+func wantsJSON(cmd *cobra.Command) bool { return cmd.Flag("json").Value.String() == "true" }
+
+func printJSON[T any](cmd *cobra.Command, value T) error {
+	encoder := json.NewEncoder(cmd.OutOrStdout())
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}
+
+// printList prints a table, or with --json an array.
+func printList[T any](cmd *cobra.Command, items []T, header []string, row func(T) []string) error {
+	if wantsJSON(cmd) {
+		return printJSON(cmd, append([]T{}, items...))
+	}
+	rows := make([][]string, len(items))
+	for i, item := range items {
+		rows[i] = row(item)
+	}
+	return text.Table(cmd.OutOrStdout(), header, rows)
+}
+
+// listCommand makes the "list" command for a paged route of a running core.
+func listCommand[T any](short string, role control.Role, path string, header []string, row func(T) []string) *cobra.Command {
+	cmd := &cobra.Command{Use: "list", Short: short, Args: cobra.NoArgs}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		client, err := connect(cmd, role)
+		if err != nil {
+			return err
+		}
+		items, err := control.GetAll[T](cmd.Context(), client, path)
+		if err != nil {
+			return err
+		}
+		return printList(cmd, items, header, row)
+	}
+	addJSONFlag(cmd)
+	return cmd
+}

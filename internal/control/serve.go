@@ -1,0 +1,51 @@
+package control
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+)
+
+const maxRequestBody = 256 << 20
+
+// Error is a failure that the API reports, with its HTTP status.
+type Error struct {
+	Status  int    `json:"-"`
+	Message string `json:"error"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// Fail gives an error the HTTP status with which a [Handler] reports it.
+func Fail(status int, err error) error { return &Error{Status: status, Message: err.Error()} }
+
+// Handler serves what serve returns as JSON. An error from anywhere but [Fail]
+// is a 500.
+func Handler[Out any](serve func(*http.Request) (Out, error)) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r.Body = http.MaxBytesReader(w, r.Body, maxRequestBody)
+		out, err := serve(r)
+		w.Header().Set("Content-Type", "application/json")
+		if err == nil {
+			_ = json.NewEncoder(w).Encode(out) // the client has gone
+			return
+		}
+		failure, ok := errors.AsType[*Error](err)
+		if !ok {
+			failure = &Error{Status: http.StatusInternalServerError, Message: err.Error()}
+		}
+		w.WriteHeader(failure.Status)
+		_ = json.NewEncoder(w).Encode(failure)
+	})
+}
+
+// Decode reads a request's JSON body. An unknown field is an error.
+func Decode[In any](r *http.Request) (in In, err error) {
+	decoder := json.NewDecoder(r.Body)
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&in); err != nil {
+		return in, Fail(http.StatusBadRequest, fmt.Errorf("bad request body: %w", err))
+	}
+	return in, nil
+}

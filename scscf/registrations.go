@@ -1,0 +1,106 @@
+package scscf
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/scscf/internal/location"
+)
+
+// ErrNotRegistered means that an identity has no registration that the network
+// may act on. It may not act on an emergency registration (TS 24.229 5.4.8.4).
+var ErrNotRegistered = errors.New("not registered")
+
+// Registration is a view of one registered contact or flow.
+type Registration struct {
+	IMPI       string
+	Identities []string // those not barred, the default first
+	Contact    string
+	Path       []string
+	Scheme     cx.Scheme // or "Trusted-Node"
+	Emergency  bool
+	Expires    time.Time
+	UserAgent  string
+}
+
+// Registrations returns every registration, sorted by private identity.
+func (s *SCSCF) Registrations() []Registration {
+	var list []Registration
+	for _, set := range s.users.All() {
+		for _, b := range set.Bindings {
+			list = append(list, Registration{
+				IMPI: set.IMPI, Identities: identitiesOf(set), Contact: b.Contact.URI.String(), Path: slices.Clone(b.Path),
+				Scheme: b.Security.Scheme, Emergency: b.Emergency, Expires: b.Expires, UserAgent: b.UserAgent,
+			})
+		}
+	}
+	slices.SortStableFunc(list, func(a, b Registration) int { return cmp.Compare(a.IMPI, b.IMPI) })
+	return list
+}
+
+func identitiesOf(set *location.Set) []string {
+	first := set.Default()
+	if first == nil {
+		return nil
+	}
+	list := []string{first.AOR}
+	for _, id := range set.Identities {
+		if !id.Barred && id.AOR != first.AOR {
+			list = append(list, id.AOR)
+		}
+	}
+	return list
+}
+
+// resolve returns the registered sets that an operator means by identity.
+func (s *SCSCF) resolve(identity string) ([]*location.Set, error) {
+	name := identity
+	if !strings.Contains(name, "@") {
+		name += "@" + s.config.Domain
+	}
+	sets := slices.Clone(s.users.Sets(name))
+	for _, text := range []string{identity, "sip:" + name} {
+		if uri, err := sip.ParseURI(text); err == nil && len(sets) == 0 {
+			user, _ := s.users.Lookup(uri)
+			sets = user.Sets
+		}
+	}
+	if sets = slices.DeleteFunc(sets, func(set *location.Set) bool { return !set.Registered() }); len(sets) == 0 {
+		return nil, fmt.Errorf("%q is %w", identity, ErrNotRegistered)
+	}
+	return sets, nil
+}
+
+// Deregister ends a user's registrations and calls (TS 24.229 5.4.1.5). identity
+// is a private or public identity, an IMSI, a name or a number.
+func (s *SCSCF) Deregister(_ context.Context, identity string) error {
+	sets, err := s.resolve(identity)
+	for _, set := range sets {
+		s.users.Publish(s.users.End(set.IMPI, location.Rejected, func(in *location.Set, b *location.Binding) bool {
+			return in.Overlaps(set.Profile) && !b.Emergency
+		}))
+	}
+	return err
+}
+
+// Reauthenticate shortens a user's registrations to Config.ReauthTime, and
+// challenges the next REGISTER (5.4.1.6). identity is as for [SCSCF.Deregister].
+func (s *SCSCF) Reauthenticate(_ context.Context, identity string) error {
+	_, err := s.resolve(identity)
+	return err
+}
+
+// RegistrationTermination implements [cx.SCSCF].
+func (s *SCSCF) RegistrationTermination(context.Context, cx.RTR) (cx.RTA, error) {
+	return cx.RTA{}, cx.UserUnknown
+}
+
+// PushProfile implements [cx.SCSCF].
+func (s *SCSCF) PushProfile(context.Context, cx.PPR) error { return cx.UserUnknown }

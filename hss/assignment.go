@@ -1,0 +1,185 @@
+package hss
+
+import (
+	"context"
+	"slices"
+
+	"github.com/imscore/imscore/pkg/cx"
+)
+
+// avpOccursTooManyTimes is a base result of RFC 6733 7.1.5.
+const avpOccursTooManyTimes cx.Result = 5009
+
+// ServerAssignment answers a SAR (TS 29.228 6.1.2.1). A change of state is
+// stored before the answer leaves.
+func (h *HSS) ServerAssignment(ctx context.Context, req cx.SAR) (cx.SAA, error) {
+	h.mu.Lock()
+	before := h.open.changes
+	answer, err := h.assign(req)
+	var written *batch
+	if h.open.changes != before {
+		written = h.flush()
+	}
+	h.mu.Unlock()
+	if written != nil && written.wait(ctx) != nil {
+		return cx.SAA{}, cx.UnableToComply
+	}
+	return answer, err
+}
+
+func (h *HSS) assign(req cx.SAR) (cx.SAA, error) {
+	targets, err := h.findAssigned(req)
+	if err != nil {
+		return cx.SAA{}, err
+	}
+	for _, t := range targets {
+		if err := checkAssignmentType(t, req); err != nil {
+			return cx.SAA{}, err
+		}
+		if current, err := h.checkServer(t, req); err != nil {
+			return cx.SAA{ServerName: current}, err
+		}
+	}
+	t, from := targets[0], server{req.ServerName, req.Origin}
+	switch req.Type {
+	case cx.NoAssignment:
+	case cx.Registration, cx.ReRegistration:
+		h.reassign(t, from)
+		h.record(t.user, registration{set: t.id.Set, state: Registered, server: from})
+	case cx.UnregisteredUser:
+		h.reassign(t, from)
+		h.serveUnregistered(t, from)
+	default:
+		for _, t := range targets {
+			h.record(t.user, released(t.get(t.id.Set), req.Type))
+		}
+		return cx.SAA{IMPI: t.IMPI}, nil
+	}
+	answer := cx.SAA{IMPI: t.IMPI}
+	if !req.HaveData || req.Type == cx.NoAssignment {
+		profile := h.profileOf(t.Subscriber)
+		answer.Subscription, answer.Charging = profile.subscription(t.Subscriber, t.id.Set), profile.Charging
+	}
+	return answer, nil
+}
+
+// findAssigned is steps 1 to 3. It returns at least one target.
+func (h *HSS) findAssigned(req cx.SAR) ([]target, error) {
+	impus := req.IMPUs
+	switch {
+	case req.Type < cx.NoAssignment || req.Type > cx.DeregistrationTooMuchData:
+		return nil, cx.ErrorInAssignmentType
+	case req.ServerName == "", len(impus) == 0 && (req.IMPI == "" || !deregisters(req.Type)):
+		return nil, cx.MissingAVP
+	case len(impus) == 0:
+		return h.findAll(req.IMPI)
+	case req.Wildcard != "":
+		impus = append([]string{req.Wildcard}, impus[1:]...)
+	}
+	targets := make([]target, len(impus))
+	for i, impu := range impus {
+		var err error
+		if req.IMPI == "" {
+			targets[i], err = h.findPublic(impu)
+		} else {
+			targets[i], err = h.findPair(req.IMPI, impu)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if len(targets) > 1 && !deregisters(req.Type) {
+		return nil, avpOccursTooManyTimes
+	}
+	return targets, nil
+}
+
+func (h *HSS) findAll(impi string) ([]target, error) {
+	u := h.userOf(impi)
+	if u == nil {
+		return nil, cx.UserUnknown
+	}
+	var targets []target
+	for i, id := range u.Identities {
+		if u.Service || !id.wildcarded() {
+			targets = append(targets, target{u, &u.Identities[i], h.index.public[id.URI]})
+		}
+	}
+	return targets, nil
+}
+
+func deregisters(t cx.AssignmentType) bool {
+	return t >= cx.TimeoutDeregistration && t <= cx.AdministrativeDeregistration || t == cx.DeregistrationTooMuchData
+}
+
+func userInitiated(t cx.AssignmentType) bool {
+	return slices.Contains([]cx.AssignmentType{
+		cx.Registration, cx.ReRegistration, cx.UserDeregistration, cx.UserDeregistrationStoreServerName,
+		cx.AuthenticationFailure, cx.AuthenticationTimeout,
+	}, t)
+}
+
+// checkAssignmentType is step 4, and the refusals of step 5 that concern identities.
+func checkAssignmentType(t target, req cx.SAR) error {
+	switch {
+	case userInitiated(req.Type) && (t.Service || t.id.wildcarded()):
+		return cx.ErrorInAssignmentType
+	case req.Type == cx.UnregisteredUser && t.id.wildcarded() && req.Wildcard == "" && t.shared().state == Registered:
+		return cx.ErrorInAssignmentType
+	case req.IMPI == "" && (req.Type == cx.Registration || req.Type == cx.ReRegistration):
+		return cx.MissingAVP
+	case req.IMPI == "" && deregisters(req.Type) && t.registrants() > 1:
+		return cx.MissingAVP
+	}
+	return nil
+}
+
+func (t target) registrants() (n int) {
+	for _, holder := range t.holders {
+		if holder.get(holder.identity(t.id.URI).Set).state == Registered {
+			n++
+		}
+	}
+	return n
+}
+
+// checkServer refuses an S-CSCF that is not the assigned one, which it names (TS 29.228 8.1.2).
+func (h *HSS) checkServer(t target, req cx.SAR) (string, error) {
+	current, isAssigned := h.assigned(t.user)
+	switch {
+	case t.reassignable || isAssigned && current.is(req.ServerName):
+		return "", nil
+	case req.Type == cx.NoAssignment:
+		return "", cx.UnableToComply
+	case isAssigned:
+		return current.name, cx.IdentityAlreadyRegistered
+	}
+	return "", nil
+}
+
+// serveUnregistered notes that an S-CSCF holds the profile. As it knows of no
+// phone with this identity, none counts as registered any longer.
+func (h *HSS) serveUnregistered(t target, from server) {
+	for _, holder := range t.holders {
+		if r := holder.get(holder.identity(t.id.URI).Set); holder == t.user || r.state == Registered {
+			r.state, r.server = Unregistered, from
+			h.record(holder, r)
+		}
+	}
+}
+
+// released returns the state after a de-registration or a failed authentication.
+func released(r registration, why cx.AssignmentType) registration {
+	switch why {
+	case cx.AuthenticationFailure, cx.AuthenticationTimeout:
+		r.pending = false
+	case cx.TimeoutDeregistrationStoreServerName, cx.UserDeregistrationStoreServerName:
+		r.state = min(r.state, Unregistered)
+	default:
+		r.state, r.pending = NotRegistered, false
+	}
+	if r.state == NotRegistered && !r.pending {
+		r.server = server{}
+	}
+	return r
+}

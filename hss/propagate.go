@@ -1,0 +1,113 @@
+package hss
+
+import (
+	"reflect"
+	"slices"
+
+	"github.com/imscore/imscore/pkg/cx"
+)
+
+// provisioned is a subscriber and its profile at one moment.
+type provisioned struct {
+	*Subscriber
+	profile *profile
+}
+
+// propagate tells the S-CSCF what an edit means for the sets that it serves.
+// It runs while u still has its old data.
+func (h *HSS) propagate(u *user, old, now provisioned) {
+	for _, r := range slices.Clone(u.registrations) {
+		if reason, text := terminates(u, r, old, now); text != "" {
+			h.terminate(u, r, reason, text)
+		} else if ppr := h.update(u, r, old, now); ppr != (cx.PPR{}) {
+			ppr.IMPI = u.IMPI
+			h.pushes.add(push{about: r, impi: u.IMPI, ppr: &ppr})
+		}
+	}
+}
+
+// terminates says why a change cannot be made with a PPR, if it cannot. Where
+// the phone may come back, the reason is the one that asks it to (TS 29.228 6.1.3.1).
+func terminates(u *user, r registration, old, now provisioned) (cx.ReasonCode, string) {
+	switch {
+	case now.Disabled && !old.Disabled:
+		return cx.PermanentTermination, "the subscriber was disabled"
+	case now.Service != old.Service || !now.hasSet(r.set):
+		return cx.PermanentTermination, "the public identities were removed"
+	case !slices.Equal(old.profile.Capabilities.Mandatory, now.profile.Capabilities.Mandatory),
+		!slices.Equal(old.profile.Capabilities.ServerNames, now.profile.Capabilities.ServerNames):
+		return cx.ServerChange, "the profile asks for another S-CSCF"
+	case r.state == Unregistered && !r.pending:
+		return 0, ""
+	case revoked(old.Subscriber, now.Subscriber):
+		return cx.PermanentTermination, "the credentials have changed"
+	case old.Password != "" && old.Password != now.Password && u.digestName == "":
+		// Since a restart we cannot know which user name a new H(A1) should cover.
+		return cx.ServerChange, "the password has changed"
+	case old.defaultIdentity(r.set) == now.defaultIdentity(r.set):
+		return 0, ""
+	case now.defaultIdentity(r.set) == "":
+		return cx.PermanentTermination, "the public identities were barred"
+	}
+	return cx.ServerChange, "the default public identity has changed" // 6.5.2.1
+}
+
+// revoked reports whether something that a phone may have proved itself with is no longer good.
+func revoked(old, now *Subscriber) bool {
+	if a, b := old.SIM, now.SIM; a != nil && (b == nil || a.Algorithm != b.Algorithm || a.K != b.K || a.OPc != b.OPc) {
+		return true
+	}
+	return old.Password != "" && now.Password == "" ||
+		old.Address.IsValid() && old.Address != now.Address ||
+		slices.ContainsFunc(old.LineIDs, func(id string) bool { return !slices.Contains(now.LineIDs, id) })
+}
+
+// update returns the parts that have changed (TS 29.228 6.5.2).
+func (h *HSS) update(u *user, r registration, old, now provisioned) (ppr cx.PPR) {
+	if old.Password != now.Password && now.Password != "" && u.digestName != "" && (r.state == Registered || r.pending) {
+		ppr.Digest = new(digestSecret(u.digestName, h.cfg.Domain, now.Password))
+	}
+	if r.state == NotRegistered {
+		return ppr
+	}
+	if s := now.profile.subscription(now.Subscriber, r.set); !reflect.DeepEqual(s, old.profile.subscription(old.Subscriber, r.set)) {
+		ppr.Subscription = s
+	}
+	if a, b := old.profile.Charging, now.profile.Charging; !slices.Equal(a.ECF, b.ECF) || !slices.Equal(a.CCF, b.CCF) {
+		ppr.Charging = &b
+	}
+	return ppr
+}
+
+// terminate de-registers a set here and at its S-CSCF (TS 29.228 6.1.3.1).
+func (h *HSS) terminate(u *user, r registration, reason cx.ReasonCode, text string) {
+	h.record(u, registration{set: r.set})
+	h.pushes.add(termination(u.Subscriber, r, reason, text))
+}
+
+// termination names a set by its distinct identities, and a service by all of its own.
+func termination(s *Subscriber, r registration, reason cx.ReasonCode, text string) push {
+	rtr := &cx.RTR{IMPI: s.IMPI, Reason: reason, ReasonText: text}
+	for _, id := range s.Identities {
+		if id.Set == r.set && (s.Service || !id.wildcarded()) {
+			rtr.IMPUs = append(rtr.IMPUs, id.URI)
+		}
+	}
+	return push{about: r, impi: s.IMPI, rtr: rtr}
+}
+
+// profileRefused acts on the error in a PPA (TS 29.228 6.2.2.1).
+func (h *HSS) profileRefused(p push, result cx.Result) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	u := h.index.private[p.impi]
+	if u == nil || u.get(p.about.set) != p.about {
+		return
+	}
+	switch {
+	case result == cx.UserUnknown && p.about.state != NotRegistered:
+		h.record(u, registration{set: p.about.set})
+	case result == cx.NotSupportedUserData || result == cx.TooMuchData:
+		h.terminate(u, p.about, cx.ServerChange, "the S-CSCF cannot take the new profile")
+	}
+}

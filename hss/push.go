@@ -1,0 +1,150 @@
+package hss
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/imscore/imscore/pkg/cx"
+)
+
+const (
+	pushTimeout = 5 * time.Second // for one answer
+	pushWait    = 2 * time.Second // the longest that an edit waits for all its answers
+	maxPushes   = 1 << 18         // queued for one S-CSCF
+)
+
+// push is one RTR or PPR about one implicit registration set.
+type push struct {
+	about registration
+	impi  string
+	rtr   *cx.RTR
+	ppr   *cx.PPR
+}
+
+// lane holds the pushes for one S-CSCF. They leave in order, and one that is dead delays no other.
+type lane struct {
+	waiting []push
+	drained chan struct{}
+}
+
+type pushQueue struct {
+	log     zerolog.Logger
+	refused func(push, cx.Result) // an S-CSCF has refused a PPR
+	ctx     context.Context
+	cancel  context.CancelFunc
+	senders sync.WaitGroup
+
+	mu     sync.Mutex
+	local  cx.SCSCF
+	remote cx.Pusher
+	lanes  map[cx.Origin]*lane // only those with work
+}
+
+func newPushQueue(log zerolog.Logger, refused func(push, cx.Result)) *pushQueue {
+	ctx, cancel := context.WithCancel(context.Background())
+	return &pushQueue{log: log, refused: refused, ctx: ctx, cancel: cancel, lanes: map[cx.Origin]*lane{}}
+}
+
+func (q *pushQueue) attach(local cx.SCSCF, remote cx.Pusher) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.local, q.remote = local, remote
+}
+
+func (q *pushQueue) add(p push) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.ctx.Err() != nil || q.local == nil && q.remote == nil {
+		return
+	}
+	to := p.about.server.origin
+	l := q.lanes[to]
+	if l == nil {
+		l = &lane{drained: make(chan struct{})}
+		q.lanes[to] = l
+		q.senders.Go(func() { q.drain(to, l) })
+	}
+	if len(l.waiting) == maxPushes {
+		q.warn(p, errors.New("too many changes are waiting for it"))
+		return
+	}
+	l.waiting = append(l.waiting, p)
+}
+
+func (q *pushQueue) drain(to cx.Origin, l *lane) {
+	defer close(l.drained)
+	for {
+		q.mu.Lock()
+		if len(l.waiting) == 0 || q.ctx.Err() != nil {
+			delete(q.lanes, to)
+			q.mu.Unlock()
+			return
+		}
+		p, local, remote := l.waiting[0], q.local, q.remote
+		l.waiting = l.waiting[1:]
+		q.mu.Unlock()
+
+		var scscf cx.SCSCF
+		if to == (cx.Origin{}) {
+			scscf = local
+		} else if remote != nil {
+			scscf = remote.SCSCF(to)
+		}
+		if err := q.send(scscf, p); err != nil {
+			q.warn(p, err)
+		}
+	}
+}
+
+func (q *pushQueue) send(to cx.SCSCF, p push) error {
+	if to == nil {
+		return errors.New("it is not connected")
+	}
+	ctx, cancel := context.WithTimeout(q.ctx, pushTimeout)
+	defer cancel()
+	if p.rtr != nil {
+		_, err := to.RegistrationTermination(ctx, *p.rtr)
+		return err
+	}
+	err := to.PushProfile(ctx, *p.ppr)
+	if result, ok := errors.AsType[cx.Result](err); ok {
+		q.refused(p, result)
+	}
+	return err
+}
+
+func (q *pushQueue) warn(p push, err error) {
+	if errors.Is(err, cx.UserUnknown) {
+		return // it holds nothing that could be out of date
+	}
+	q.log.Warn().Str("impi", p.impi).Str("scscf", p.about.server.name).Err(err).Msg("the S-CSCF did not take a change")
+}
+
+// wait returns when all pushes are answered, or after pushWait; the rest go on behind.
+func (q *pushQueue) wait(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, pushWait)
+	defer cancel()
+	var busy []chan struct{}
+	q.mu.Lock()
+	for _, l := range q.lanes {
+		busy = append(busy, l.drained)
+	}
+	q.mu.Unlock()
+	for _, drained := range busy {
+		select {
+		case <-drained:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (q *pushQueue) close() {
+	q.mu.Lock()
+	q.cancel()
+	q.mu.Unlock()
+	q.senders.Wait()
+}

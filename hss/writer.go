@@ -1,0 +1,145 @@
+package hss
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/imscore/imscore/pkg/aka"
+)
+
+const (
+	commitTimeout = 2 * time.Minute // enough for the largest import
+	maxRest       = 5 * time.Millisecond
+)
+
+var errClosed = errors.New("the HSS has stopped")
+
+// batch is the changes that go to the store in one commit. Each is keyed by
+// what it changes, so the number of subscribers bounds it.
+type batch struct {
+	edit    Change
+	bounds  map[*counter]aka.SQN
+	states  map[setKey]transition
+	changes int // to states
+
+	done chan struct{}
+	err  error
+}
+
+type setKey struct {
+	impi string
+	set  uint8
+}
+
+type transition struct{ from, to registration }
+
+func newBatch() *batch {
+	return &batch{bounds: map[*counter]aka.SQN{}, states: map[setKey]transition{}, done: make(chan struct{})}
+}
+
+func (b *batch) wait(ctx context.Context) error {
+	select {
+	case <-b.done:
+		return b.err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (b *batch) change() (c Change, needed bool) {
+	c = b.edit
+	c.Put.SQNs = make(map[string]aka.SQN, len(b.bounds))
+	for counter, bound := range b.bounds {
+		c.Put.SQNs[counter.sim] = bound
+	}
+	for key, t := range b.states {
+		c.Put.Registrations = append(c.Put.Registrations, t.to.stored(key.impi))
+	}
+	puts := len(b.bounds) + len(b.states) + len(c.Put.Subscribers) + len(c.Put.Profiles)
+	return c, puts+len(c.RemoveSubscribers)+len(c.RemoveProfiles) > 0
+}
+
+// record changes the state of a set, in memory now and in the store with the open batch.
+func (h *HSS) record(u *user, r registration) {
+	old := u.get(r.set)
+	u.put(r)
+	if old.stored(u.IMPI) == r.stored(u.IMPI) {
+		return
+	}
+	key := setKey{u.IMPI, r.set}
+	if earlier, ok := h.open.states[key]; ok {
+		old = earlier.from
+	}
+	h.open.states[key] = transition{old, r}
+	h.open.changes++
+	h.flush()
+}
+
+// flush has the open batch written soon, and returns it.
+func (h *HSS) flush() *batch {
+	select {
+	case h.wake <- struct{}{}:
+	default:
+	}
+	return h.open
+}
+
+// write commits batch after batch. It rests after each in proportion to its
+// cost, so that under load the groups grow and the commits stay few.
+func (h *HSS) write() {
+	defer close(h.stopped)
+	for range h.wake {
+		h.mu.Lock()
+		b, last := h.open, h.closed
+		h.open = newBatch()
+		if last {
+			h.open.err = errClosed
+			close(h.open.done)
+		}
+		h.mu.Unlock()
+
+		start := time.Now()
+		b.err = h.commit(b)
+		h.settle(b)
+		close(b.done)
+		if last {
+			return
+		}
+		time.Sleep(min(3*time.Since(start), maxRest))
+	}
+}
+
+func (h *HSS) commit(b *batch) error {
+	change, needed := b.change()
+	if !needed {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), commitTimeout)
+	defer cancel()
+	err := h.cfg.Store.Commit(ctx, change)
+	if err != nil {
+		h.cfg.Log.Error().Err(err).Msg("the store refused a write")
+	}
+	return err
+}
+
+// settle brings memory in line with the outcome of a commit. A failed request
+// leaves the registration state as it was (TS 29.228 6.1.2.1).
+func (h *HSS) settle(b *batch) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if b.err == nil {
+		for c, bound := range b.bounds {
+			c.stored = min(bound, c.bound)
+		}
+		return
+	}
+	for key, t := range b.states {
+		if later, ok := h.open.states[key]; ok {
+			h.open.states[key] = transition{t.from, later.to}
+		} else if u := h.index.private[key.impi]; u != nil && u.hasSet(key.set) {
+			u.put(t.from)
+		}
+	}
+}

@@ -23,6 +23,11 @@ type Target struct {
 	// Patience, if set, ends the branch with 408 when the next hop has not
 	// responded at all, not even with 100, by then.
 	Patience time.Duration
+	// Alive, if set, is asked when Patience runs out. It spares the branch if the
+	// role has had some other sign of life from the next hop.
+	Alive func() bool
+	// Departing, if set, may edit the request for each address that it is sent to.
+	Departing func(req *sip.Message, flow sip.Flow)
 	// RingTime, if set, cancels an INVITE with no final response by then, and
 	// ends the branch with 408. Timer C applies in any case.
 	RingTime time.Duration
@@ -59,11 +64,11 @@ type branch struct {
 func (r *Relay) startBranch(t Target) {
 	call := r.tx.Call()
 	b := &branch{relay: r, screen: t.Screen}
-	b.attempt = attempt{proxy: r.proxy, call: call, request: t.Request, hops: t.Hops, mark: r.mark, outcome: b.heard}
+	b.attempt = attempt{proxy: r.proxy, call: call, request: t.Request, hops: t.Hops, mark: r.mark, departing: t.Departing, outcome: b.heard}
 	r.branches, r.taken = append(r.branches, b), false
 	if t.Patience > 0 {
 		b.patience = call.After(t.Patience, func() {
-			if c := b.attempt.client; c == nil || !c.Reached() {
+			if c := b.attempt.client; (c == nil || !c.Reached()) && (t.Alive == nil || !t.Alive()) {
 				b.abandon("the next hop did not respond within %v", t.Patience)
 			}
 		})
@@ -156,7 +161,7 @@ func (b *branch) pass(resp *sip.Message) {
 	case !r.tx.Answered():
 		r.candidates = append(r.candidates, resp)
 		if status.Class() == 6 {
-			r.stop(fmt.Sprintf("SIP;cause=%d", status))
+			r.stop(fmt.Sprintf("SIP;cause=%d;text=%s", status, sip.Quote(resp.Reason))) // TS 24.229 5.4.4.2.2
 		}
 	}
 }

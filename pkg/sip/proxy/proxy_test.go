@@ -212,7 +212,7 @@ func TestA6xxEndsTheSearch(t *testing.T) {
 	run(t, func(l *lab) {
 		invite, atBob, atCarol := l.forked()
 		l.bob.Reply(atBob, sip.StatusDecline)
-		l.cancelled(l.carol, atCarol, "SIP;cause=603")
+		l.cancelled(l.carol, atCarol, `SIP;cause=603;text="Decline"`)
 		l.fails(invite, sip.StatusDecline)
 	})
 }

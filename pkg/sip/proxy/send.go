@@ -65,6 +65,7 @@ type attempt struct {
 	mark      string
 	client    *transaction.Client
 	cancelled bool
+	departing func(*sip.Message, sip.Flow)
 	outcome   func(*sip.Message, *sip.Refusal)
 }
 
@@ -160,6 +161,9 @@ func (a *attempt) tryNext() {
 		req = req.Clone()
 	} else {
 		a.request, a.hops = nil, nil
+	}
+	if a.departing != nil {
+		a.departing(req, a.proxy.node.Actual(hop.Flow))
 	}
 	remote := hop.Flow.Remote
 	a.client = a.proxy.node.Send(a.call, req, hop, a.mark, func(resp *sip.Message, err error) { a.heard(remote, resp, err) })

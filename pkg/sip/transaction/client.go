@@ -47,9 +47,7 @@ type Client struct {
 // transaction. mark becomes part of the branch. outcome is never called before
 // Send returns. An ACK is sent once, and outcome hears only of a failure.
 func (n *Node) Send(c *Call, req *sip.Message, to Hop, mark string, outcome Outcome) *Client {
-	if n.neighbour(to.Flow) != nil {
-		to.Flow.Transport = sip.InProcess
-	}
+	to.Flow = n.Actual(to.Flow)
 	branch := sip.MagicCookie + mark + sip.NewToken()
 	req.Push(sip.HVia, to.via(branch))
 	return n.start(c, req, to.Flow, branch, outcome)

@@ -73,6 +73,14 @@ func (n *Node) neighbour(flow sip.Flow) *Node {
 	return n.stack.homes[flow.Remote]
 }
 
+// Actual returns flow as a message would take it: in memory, if it joins two homes.
+func (n *Node) Actual(flow sip.Flow) sip.Flow {
+	if n.neighbour(flow) != nil {
+		flow.Transport = sip.InProcess
+	}
+	return flow
+}
+
 // Close closes the node's ports. Its transactions run out by their timers, or
 // end with the stack. A step must not call it.
 func (n *Node) Close() {

@@ -62,7 +62,7 @@ func New(config Config) (*ICSCF, error) {
 	config.HSSTimeout = cmp.Or(config.HSSTimeout, 4*time.Second)
 	config.Patience = cmp.Or(config.Patience, 12*time.Second)
 	i := &ICSCF{config: config}
-	i.node = config.Stack.NewNode(transaction.NodeConfig{Name: "icscf", Handle: i.handle})
+	i.node = config.Stack.NewNode(transaction.NodeConfig{Name: "I-CSCF", Handle: i.handle})
 	i.proxy = i.config.Engine(i.node)
 	return i, nil
 }

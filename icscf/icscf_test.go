@@ -190,18 +190,18 @@ func TestChoiceIsEvenAndSurvivesTheLossOfAServer(t *testing.T) {
 	}
 }
 
-// chosen returns the server that user hashes to, and the other.
-func (l *lab) chosen(user string) (first, second *siptest.Peer) {
+// chosen returns the server that user hashes to.
+func (l *lab) chosen(user string) *siptest.Peer {
 	if weight(l.s1.URI(""), user) > weight(l.s2.URI(""), user) {
-		return l.s1, l.s2
+		return l.s1
 	}
-	return l.s2, l.s1
+	return l.s2
 }
 
 func TestOpen5GSAnswerWithNeitherNameNorCapabilities(t *testing.T) {
 	inLab(t, func(l *lab) {
 		l.hss.answerUAR(cx.UAA{Result: cx.FirstRegistration}, nil)
-		server, _ := l.chosen("001@ims.test")
+		server := l.chosen("001@ims.test")
 		for range 3 {
 			l.register("no")
 			l.serve(server, sip.Register)
@@ -238,7 +238,7 @@ func TestProtectedRegisterIsNotReselected(t *testing.T) {
 
 func TestPyHSSIsNotMadeToForgetByAnUnprovedRegister(t *testing.T) {
 	inLab(t, func(l *lab) {
-		server, _ := l.chosen("001@ims.test")
+		server := l.chosen("001@ims.test")
 		assigned := name(server)
 		l.hss.uar = func(_ context.Context, q cx.UAR) (cx.UAA, error) {
 			if assigned == "" {
@@ -337,20 +337,11 @@ func TestFailedServerIsReplacedUnlessTheHSSInsists(t *testing.T) {
 			}
 			return cx.LIA{Result: cx.Success, ServerName: "sip:10.0.0.99;transport=tcp"}, nil
 		}
-		server, _ := l.chosen("sip:bob@ims.test")
+		server := l.chosen("sip:bob@ims.test")
 		l.send(sip.IM, "sip:bob@ims.test")
 		l.serve(server, sip.IM)
 		l.send(sip.IM, "sip:hosted-service@ims.test")
 		l.sender.ExpectResponse(sip.StatusServerTimeout)
-	})
-}
-
-func TestTemporaryGRUUIsOfferedToEachServer(t *testing.T) {
-	inLab(t, func(l *lab) {
-		first, second := l.chosen("sip:tgruu.x@ims.test")
-		l.send(sip.IM, "sip:tgruu.x@ims.test;gr")
-		first.Reply(first.ExpectRequest(sip.IM), sip.StatusNotFound)
-		l.serve(second, sip.IM)
 	})
 }
 

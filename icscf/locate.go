@@ -15,8 +15,6 @@ import (
 type location struct {
 	search
 	query cx.LIR
-	// anonymous marks a temporary GRUU, which only the S-CSCF that made it can read.
-	anonymous bool
 	// reached is set once a server has shown that it is working on the request.
 	reached bool
 }
@@ -27,13 +25,7 @@ func (i *ICSCF) terminate(relay *proxy.Relay) {
 	if i.proxy.Owns(req.RequestURI) { // a trunk that knows us by address
 		req.RequestURI.Host, req.RequestURI.Port = i.config.Domain, 0
 	}
-	l := i.newLocation(relay, req.RequestURI)
-	if instance, gruu := req.RequestURI.Params.Lookup("gr"); gruu && instance == "" && i.isHome(req.RequestURI) {
-		l.anonymous = true
-		l.try(l.pick("", cx.Capabilities{}))
-		return
-	}
-	l.locate(ims.Spellings(req.RequestURI, i.config.Domain))
+	i.newLocation(relay, req.RequestURI).locate(ims.Spellings(req.RequestURI, i.config.Domain))
 }
 
 // originate is 5.3.2.1A: a server sends a request on behalf of a user.
@@ -126,11 +118,10 @@ func (l *location) screen(resp *sip.Message) proxy.Verdict {
 		l.try(server, true)
 		return proxy.Drop
 	}
-	down := outOfService(resp)
 	switch {
 	case l.reached || l.relay.Stopped():
 		return proxy.Pass
-	case !down && (!l.anonymous || resp.Status != sip.StatusNotFound || !l.hopeful()):
+	case !outOfService(resp):
 		l.reached = resp.Status != sip.StatusTrying
 		return proxy.Pass
 	case !l.hopeful():

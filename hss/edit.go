@@ -37,8 +37,9 @@ func refuse(kind error, position int, format string, args ...any) error {
 type Import struct {
 	Subscribers []Subscriber
 	Profiles    []Profile
-	// Merge, if not nil, makes the new form of a subscriber that exists. It must not call the HSS.
-	Merge func(existing, imported Subscriber) Subscriber
+	// Merge, if not nil, is called when Subscribers[i] exists already. It changes
+	// a copy of the existing one, which is then used in its place.
+	Merge func(i int, existing *Subscriber) error
 	// DryRun checks and counts, and changes nothing.
 	DryRun bool
 }

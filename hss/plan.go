@@ -43,11 +43,14 @@ func (p *plan) adds(name string) bool {
 	return slices.ContainsFunc(p.change.Put.Profiles, func(profile Profile) bool { return profile.Name == name })
 }
 
-func (p *plan) put(position int, given Subscriber, merge func(existing, imported Subscriber) Subscriber) (*Subscriber, error) {
+func (p *plan) put(position int, given Subscriber, merge func(int, *Subscriber) error) (*Subscriber, error) {
 	h := p.h
 	old := h.userOf(cmp.Or(given.IMPI, given.IMSI))
 	if old != nil && merge != nil {
-		given = merge(*old.withSQN(0), given)
+		given = *old.withSQN(0)
+		if err := merge(position-1, &given); err != nil {
+			return nil, refuse(ErrInvalid, position, "%v", err)
+		}
 	}
 	s := given.clone()
 	if err := s.normalize(h.cfg.Domain); err != nil {

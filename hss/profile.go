@@ -138,6 +138,9 @@ func checkCriterion(c cx.FilterCriterion) error {
 	if !isSIPURI(c.Server.URI) {
 		return fmt.Errorf("the server %q is not a SIP URI", c.Server.URI)
 	}
+	if c.Part > cx.UnregisteredPart || c.Server.DefaultHandling > cx.SessionTerminated {
+		return errors.New("its profile part or default handling is out of range")
+	}
 	if c.Trigger == nil {
 		return nil
 	}
@@ -145,12 +148,24 @@ func checkCriterion(c cx.FilterCriterion) error {
 		return errors.New("its trigger point has no triggers")
 	}
 	for _, t := range c.Trigger.Triggers {
-		if len(t.Groups) == 0 {
-			return errors.New("a trigger is in no group")
-		}
-		if _, err := regexp.Compile(t.Pattern); err != nil {
+		if err := checkTrigger(t); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func checkTrigger(t cx.Trigger) error {
+	named := t.Kind == cx.TriggerMethod || t.Kind == cx.TriggerHeader || t.Kind == cx.TriggerSDP
+	switch {
+	case len(t.Groups) == 0:
+		return errors.New("a trigger is in no group")
+	case t.Kind < cx.TriggerRequestURI || t.Kind > cx.TriggerSDP || t.SessionCase > cx.OriginatingCDIV,
+		slices.ContainsFunc(t.RegistrationTypes, func(r cx.RegistrationType) bool { return r > cx.OnDeregistration }):
+		return errors.New("a trigger's kind, session case or registration type is out of range")
+	case named && (t.Name == "" || !isText(t.Name)):
+		return errors.New("a trigger names no method, header or SDP line")
+	}
+	_, err := regexp.Compile(t.Pattern)
+	return err
 }

@@ -45,6 +45,7 @@ type Proxy struct {
 	node   *transaction.Node
 	config Config
 	seed   maphash.Seed
+	noTCP  udpOnly
 }
 
 // New returns an engine that sends through node.

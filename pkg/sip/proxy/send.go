@@ -155,7 +155,15 @@ func (a *attempt) use(uri sip.URI, servers []Server) {
 	a.tryNext()
 }
 
+// canFallBack reports whether the next hop is the same peer by UDP.
+func canFallBack(tried sip.Flow, rest []transaction.Hop) bool {
+	return tried.Transport == sip.TCP && len(rest) > 0 && rest[0].Flow.Transport == sip.UDP && rest[0].Flow.Remote == tried.Remote
+}
+
 func (a *attempt) tryNext() {
+	if first := a.hops[0].Flow; canFallBack(first, a.hops[1:]) && a.proxy.noTCP.has(first.Remote) {
+		a.hops = a.hops[1:]
+	}
 	hop, req := a.hops[0], a.request
 	if a.hops = a.hops[1:]; len(a.hops) > 0 {
 		req = req.Clone()
@@ -165,14 +173,17 @@ func (a *attempt) tryNext() {
 	if a.departing != nil {
 		a.departing(req, a.proxy.node.Actual(hop.Flow))
 	}
-	remote := hop.Flow.Remote
-	a.client = a.proxy.node.Send(a.call, req, hop, a.mark, func(resp *sip.Message, err error) { a.heard(remote, resp, err) })
+	flow := hop.Flow
+	a.client = a.proxy.node.Send(a.call, req, hop, a.mark, func(resp *sip.Message, err error) { a.heard(flow, resp, err) })
 }
 
 // heard fails over as RFC 3263 4.3 says: on a transport error, silence or 503.
-func (a *attempt) heard(remote netip.AddrPort, resp *sip.Message, err error) {
+func (a *attempt) heard(flow sip.Flow, resp *sip.Message, err error) {
 	a.call = a.client.Call()
-	timeout := errors.Is(err, transaction.ErrTimeout)
+	remote, timeout := flow.Remote, errors.Is(err, transaction.ErrTimeout)
+	if err != nil && canFallBack(flow, a.hops) {
+		a.proxy.noTCP.add(remote)
+	}
 	serverFailed := timeout || err == nil && resp.Status == sip.StatusServiceUnavailable
 	for serverFailed && len(a.hops) > 0 && a.hops[0].Flow.Remote == remote {
 		a.hops = a.hops[1:] // another transport would reach the same server

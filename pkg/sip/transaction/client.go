@@ -18,6 +18,9 @@ type Hop struct {
 	// SentBy is the address in our Via, if it is not the flow's. Under IPsec a
 	// request leaves from the client port and names the server port.
 	SentBy netip.AddrPort
+	// Current, if set, gives the flow for a later CANCEL or ACK of the
+	// transaction, by when Flow may have been replaced.
+	Current func(sip.Flow) sip.Flow
 }
 
 // Outcome receives the responses of a client transaction, on its call: each
@@ -32,7 +35,7 @@ type Client struct {
 	branch  string
 	method  sip.Method
 	state   state
-	flow    sip.Flow
+	to      Hop
 	outcome Outcome
 
 	wire      []byte       // the request, or later the ACK, to repeat on UDP
@@ -50,7 +53,7 @@ func (n *Node) Send(c *Call, req *sip.Message, to Hop, mark string, outcome Outc
 	to.Flow = n.Actual(to.Flow)
 	branch := sip.MagicCookie + mark + sip.NewToken()
 	req.Push(sip.HVia, to.via(branch))
-	return n.start(c, req, to.Flow, branch, outcome)
+	return n.start(c, req, to, branch, outcome)
 }
 
 func (h Hop) via(branch string) string {
@@ -67,8 +70,9 @@ func (h Hop) via(branch string) string {
 	return sip.Via{Transport: name.String(), Host: at.Host, Port: at.Port, Params: sip.Params(params)}.String()
 }
 
-func (n *Node) start(c *Call, req *sip.Message, flow sip.Flow, branch string, outcome Outcome) *Client {
-	tx := &Client{node: n, call: c, branch: branch, method: sip.Method(strings.Clone(string(req.Method))), flow: flow, outcome: outcome}
+func (n *Node) start(c *Call, req *sip.Message, to Hop, branch string, outcome Outcome) *Client {
+	flow := to.Flow
+	tx := &Client{node: n, call: c, branch: branch, method: sip.Method(strings.Clone(string(req.Method))), to: to, outcome: outcome}
 	if tx.method == sip.Invite {
 		tx.stub = &sip.Message{RequestURI: req.RequestURI}
 		tx.stub.Copy(req, sip.HRoute, sip.HMaxForwards, sip.HFrom, sip.HTo, sip.HCallID, sip.HCSeq)
@@ -97,11 +101,27 @@ func (n *Node) start(c *Call, req *sip.Message, flow sip.Flow, branch string, ou
 	return tx
 }
 
+func (tx *Client) currentHop() Hop {
+	if tx.to.Current != nil {
+		tx.to.Flow = tx.to.Current(tx.to.Flow)
+	}
+	return tx.to
+}
+
+// expects reports whether a response may arrive on a flow. One to a protected
+// request must come from the same host to a protected port, since the branch
+// is no secret on a link without encryption.
+func (tx *Client) expects(flow sip.Flow) bool {
+	to := tx.to
+	return !to.SentBy.IsValid() ||
+		flow.Remote.Addr() == to.Flow.Remote.Addr() && (flow.Local == to.SentBy || flow.Local == to.Flow.Local)
+}
+
 // Call returns the call that the transaction runs on.
 func (tx *Client) Call() *Call { return tx.call }
 
 // Reached reports whether the next hop is known to have the request.
-func (tx *Client) Reached() bool { return tx.state != trying || tx.flow.Transport == sip.InProcess }
+func (tx *Client) Reached() bool { return tx.state != trying || tx.to.Flow.Transport == sip.InProcess }
 
 func (tx *Client) giveUpAfter(d time.Duration) {
 	tx.deadline.Stop()
@@ -110,7 +130,7 @@ func (tx *Client) giveUpAfter(d time.Duration) {
 
 func (tx *Client) repeatAfter(gap time.Duration) {
 	tx.resend = tx.call.After(gap, func() {
-		if err := tx.node.layer.Send(tx.flow, tx.wire, nil); err != nil {
+		if err := tx.node.layer.Send(tx.to.Flow, tx.wire, nil); err != nil {
 			tx.fail(err)
 			return
 		}
@@ -134,7 +154,7 @@ func (tx *Client) receive(resp *sip.Message) {
 	switch {
 	case tx.state == accepted && resp.Status.Success():
 	case tx.state == completed && invite && resp.Status.Class() > 2:
-		_ = tx.node.layer.Send(tx.flow, tx.wire, nil) // the peer asks again or gives up
+		_ = tx.node.layer.Send(tx.to.Flow, tx.wire, nil) // the peer asks again or gives up
 		return
 	case tx.state > proceeding:
 		return
@@ -145,8 +165,8 @@ func (tx *Client) receive(resp *sip.Message) {
 	case invite:
 		ack := tx.sibling(sip.Ack)
 		ack.Set(sip.HTo, resp.Get(sip.HTo))
-		data, _ := tx.node.send(tx.call, tx.flow, ack, nil)
-		tx.enter(completed, onUDP(tx.flow, timers.Timeout())) // Timer D
+		data, _ := tx.node.send(tx.call, tx.currentHop().Flow, ack, nil)
+		tx.enter(completed, onUDP(tx.to.Flow, timers.Timeout())) // Timer D
 		tx.wire = data
 	default:
 		// Timer K would only drop repeated responses, as happens to strays anyway.
@@ -201,7 +221,7 @@ func (tx *Client) Cancel(reasons ...string) {
 func (tx *Client) sendCancel() {
 	cancel := tx.sibling(sip.Cancel)
 	cancel.Set(sip.HReason, tx.reasons...)
-	tx.node.start(tx.call, cancel, tx.flow, tx.branch, func(*sip.Message, error) {})
+	tx.node.start(tx.call, cancel, tx.currentHop(), tx.branch, func(*sip.Message, error) {})
 	tx.giveUpAfter(tx.node.stack.timers.Timeout())
 }
 

@@ -128,7 +128,7 @@ func (n *Node) dispatch(c *Call, m *sip.Message) {
 	// RFC 6026 7.3: a response that matches no transaction is dropped.
 	branch, method := topBranch(m), m.CSeq().Method
 	for _, tx := range c.clients {
-		if tx.branch == branch && tx.method == method && tx.node == n {
+		if tx.branch == branch && tx.method == method && tx.node == n && tx.expects(m.Flow) {
 			tx.receive(m)
 			return
 		}

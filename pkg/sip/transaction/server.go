@@ -52,6 +52,7 @@ type Server struct {
 	doomed  bool
 	arrived sip.Flow
 	replyTo netip.AddrPort
+	reroute func(usual sip.Flow) sip.Flow
 
 	request  *sip.Message // nil once answered
 	onCancel func(cancel *sip.Message)
@@ -111,6 +112,10 @@ func (tx *Server) Answered() bool { return tx.request == nil }
 // OnCancel sets what happens when a CANCEL, which has been answered already,
 // matches this INVITE. The default is to answer 487.
 func (tx *Server) OnCancel(f func(cancel *sip.Message)) { tx.onCancel = f }
+
+// Reroute takes the place of [NodeConfig.ReplyFlow] for this transaction, on
+// any transport. It is for a request that may outlive the flow it came on.
+func (tx *Server) Reroute(choose func(usual sip.Flow) sip.Flow) { tx.reroute = choose }
 
 // Refuse turns the request down, unless it has been answered.
 func (tx *Server) Refuse(r *sip.Refusal) {
@@ -246,14 +251,15 @@ func (tx *Server) transmit(resp *sip.Message) []byte {
 
 func (tx *Server) replyFlow() sip.Flow {
 	flow := tx.arrived
-	switch {
-	case flow.Transport == sip.UDP:
+	// RFC 3261 18.2.2: a lost connection is opened anew, where the port may.
+	if flow.Transport == sip.UDP || flow.Transport == sip.TCP && !tx.node.layer.Connected(flow) {
 		flow.Remote = tx.replyTo
-		if choose := tx.node.config.ReplyFlow; choose != nil {
-			return choose(tx.arrived, flow, tx.method)
-		}
-	case flow.Transport == sip.TCP && !tx.node.layer.Connected(flow):
-		flow.Remote = tx.replyTo // RFC 3261 18.2.2: connect anew, where the port may
+	}
+	if tx.reroute != nil {
+		return tx.reroute(flow)
+	}
+	if choose := tx.node.config.ReplyFlow; choose != nil && flow.Transport == sip.UDP {
+		return choose(tx.arrived, flow, tx.method)
 	}
 	return flow
 }

@@ -31,14 +31,17 @@ type conn struct {
 	flow    sip.Flow
 	inbound bool
 
-	mu      sync.Mutex
-	raw     net.Conn           // nil while connecting
-	write   func([]byte) error // nil until the handshake is over
-	queue   []outgoing
-	queued  int // bytes
-	writing bool
-	last    bool // close once the queue is written
-	err     error
+	mu     sync.Mutex
+	raw    net.Conn           // nil while connecting
+	write  func([]byte) error // nil until the handshake is over
+	queue  []outgoing
+	queued int // bytes
+	// unanswered is who to tell if the connection proves dead: the senders of
+	// what was written since the peer was last heard.
+	unanswered []func(error)
+	writing    bool
+	last       bool // close once the queue is written
+	err        error
 }
 
 // add registers a connection. An accepted one replaces what the flow had,
@@ -208,15 +211,23 @@ func (c *conn) drain() {
 		out := c.queue[0]
 		c.queue[0] = outgoing{}
 		c.queue, c.queued = c.queue[1:], c.queued-len(out.data)
+		if out.failed != nil && len(c.unanswered) < maxUnanswered {
+			c.unanswered = append(c.unanswered, out.failed)
+		}
 		c.mu.Unlock()
 		if err := c.write(out.data); err != nil {
 			c.fail(err)
-			if out.failed != nil {
-				out.failed(err)
-			}
 			return
 		}
 	}
+}
+
+// deliver passes a message up. That it came shows the connection to be alive.
+func (c *conn) deliver(data []byte) {
+	c.mu.Lock()
+	c.unanswered = nil
+	c.mu.Unlock()
+	c.layer.deliver(data, c.flow)
 }
 
 // finish ends the connection once what is queued, such as a 400, has left.
@@ -239,19 +250,22 @@ func (c *conn) reset() {
 	c.fail(ErrNoFlow)
 }
 
-// fail closes the connection and reports each message that it never sent.
+// fail closes the connection and reports each message that may not have arrived.
 func (c *conn) fail(err error) {
 	c.mu.Lock()
 	if c.err != nil {
 		c.mu.Unlock()
 		return
 	}
-	raw, unsent := c.raw, c.queue
-	c.err, c.queue = err, nil
+	raw, unsent, unanswered := c.raw, c.queue, c.unanswered
+	c.err, c.queue, c.unanswered = err, nil, nil
 	c.mu.Unlock()
 	c.layer.remove(c)
 	if raw != nil {
 		_ = raw.Close()
+	}
+	for _, failed := range unanswered {
+		failed(err)
 	}
 	for _, out := range unsent {
 		if out.failed != nil {

@@ -23,6 +23,7 @@ const (
 	maxConnections  = 1 << 17
 	maxPerAddress   = 1 << 12 // accepted from one address
 	maxQueuedBytes  = 4 << 20 // waiting to be written to one connection
+	maxUnanswered   = 256
 	dialTimeout     = 2 * time.Second
 	transferTimeout = 10 * time.Second // a handshake, or one message in either direction
 	// A connection that has never carried a message gets little patience. One
@@ -147,8 +148,8 @@ func (l *Layer) open(p *port) (err error) {
 }
 
 // Send transmits data on a flow, connecting first if the port may. The layer
-// keeps data. If a connection fails before data is written, failed is called
-// from another goroutine; it may be nil.
+// keeps data. If the connection fails before the peer is next heard on it,
+// failed is called, from any goroutine; it may be nil.
 func (l *Layer) Send(flow sip.Flow, data []byte, failed func(error)) error {
 	l.mu.RLock()
 	p := l.ports[flow.Local]

@@ -80,7 +80,7 @@ func (c *conn) readStream(stream net.Conn) error {
 			err = c.enqueue(outgoing{data: pong})
 		case frame != nil:
 			deadline = time.Time{}
-			c.layer.deliver(frame, c.flow)
+			c.deliver(frame)
 		default:
 			if deadline.IsZero() && len(f.buf) > 0 {
 				deadline = time.Now().Add(transferTimeout)

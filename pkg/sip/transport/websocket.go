@@ -48,7 +48,7 @@ func (c *conn) readWebSocket(stream net.Conn) error {
 			continue
 		}
 		_ = stream.SetReadDeadline(time.Time{})
-		c.layer.deliver(data, c.flow)
+		c.deliver(data)
 	}
 }
 

@@ -1,0 +1,96 @@
+package access
+
+import (
+	"sync"
+	"time"
+
+	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pkg/sip"
+)
+
+const (
+	// backstopMargin puts the back end's own expiry safely after ours.
+	backstopMargin = time.Minute
+	// Past maxBacklog no new set is made. Other jobs concern sets that exist.
+	maxBacklog = 1 << 14
+	flushTime  = 20 * time.Millisecond
+)
+
+type job struct {
+	action    ipsec.Action
+	installed func(error) // hears of an Install
+	pause     bool
+}
+
+// installer carries actions to the back end in order, away from the
+// registry's lock. It has a goroutine only while it has work.
+type installer struct {
+	config *Config
+	worker sync.WaitGroup
+
+	mu      sync.Mutex
+	queue   []job
+	running bool
+}
+
+func (in *installer) enqueue(j job) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.queue = append(in.queue, j)
+	if !in.running {
+		in.running = true
+		in.worker.Go(in.run)
+	}
+}
+
+// pause holds back what follows, to let a message leave first.
+func (in *installer) pause() { in.enqueue(job{pause: true}) }
+
+func (in *installer) busy() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return len(in.queue) >= maxBacklog
+}
+
+func (in *installer) wait() { in.worker.Wait() }
+
+func (in *installer) run() {
+	for {
+		in.mu.Lock()
+		batch := in.queue
+		in.queue, in.running = nil, len(batch) > 0
+		in.mu.Unlock()
+		if len(batch) == 0 {
+			return
+		}
+		for _, j := range batch {
+			in.do(j)
+		}
+	}
+}
+
+func (in *installer) do(j job) {
+	if j.pause {
+		time.Sleep(flushTime)
+		return
+	}
+	backend, set := in.config.Backend, j.action.Set
+	backstop := time.Until(j.action.Expires) + backstopMargin
+	var err error
+	switch j.action.Op {
+	case ipsec.Install:
+		err = backend.Install(set, backstop)
+		j.installed(err)
+	case ipsec.Extend:
+		err = backend.Extend(set, backstop)
+	case ipsec.Remove:
+		// The resets leave while their SA still stands.
+		for _, p := range pairsOf(set) {
+			in.config.Disconnect(sip.Flow{Transport: sip.TCP, Local: p.local, Remote: p.remote})
+		}
+		err = backend.Remove(set)
+	}
+	if err != nil {
+		in.config.Log.Error().Err(err).Stringer("phone", set.Remote.Server()).Uint32("spi", uint32(set.ID())).Msg("the IPsec back end failed")
+	}
+}

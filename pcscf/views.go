@@ -1,0 +1,50 @@
+package pcscf
+
+import (
+	"time"
+
+	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pcscf/internal/access"
+	"github.com/imscore/imscore/pkg/sip"
+)
+
+// SASet is one SA set as it stands. Its keys are left out.
+type SASet struct {
+	IMPI string
+	ipsec.Entry
+}
+
+// SASets lists every SA set, in no order. The back end has their counters.
+func (p *PCSCF) SASets() (sets []SASet) {
+	p.contacts.Each(func(c access.Contact, entries []ipsec.Entry) {
+		for _, e := range entries {
+			e.Set.Keys = ipsec.Keys{}
+			sets = append(sets, SASet{c.IMPI, e})
+		}
+	})
+	return sets
+}
+
+// Registration is one implicit registration set of one phone.
+type Registration struct {
+	IMPI       string
+	Identities []string // as they are asserted, the default first
+	Contact    sip.URI
+	Security   string   // "ipsec", "tls" or "ip-association"
+	Flow       sip.Flow // of the last REGISTER
+	Expires    time.Time
+}
+
+// Registrations lists what phones have registered through this P-CSCF, in no order.
+func (p *PCSCF) Registrations() (list []Registration) {
+	p.contacts.Each(func(c access.Contact, _ []ipsec.Entry) {
+		for _, g := range c.Registrations {
+			view := Registration{IMPI: c.IMPI, Contact: g.Contact, Security: c.Security.String(), Flow: c.Link.Flow, Expires: g.Expires}
+			for _, id := range g.Identities {
+				view.Identities = append(view.Identities, id.Value)
+			}
+			list = append(list, view)
+		}
+	})
+	return list
+}

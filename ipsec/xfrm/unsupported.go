@@ -1,0 +1,11 @@
+//go:build !linux
+
+package xfrm
+
+import (
+	"errors"
+
+	"github.com/imscore/imscore/pkg/socket"
+)
+
+func open(socket.System) (backend, error) { return nil, errors.New("it works only on Linux") }

@@ -243,7 +243,7 @@ func (c *conn) finish(err error) {
 
 func (c *conn) reset() {
 	c.mu.Lock()
-	if tcp, ok := c.raw.(*net.TCPConn); ok {
+	if tcp, ok := c.raw.(interface{ SetLinger(int) error }); ok {
 		_ = tcp.SetLinger(0) // it may have closed already
 	}
 	c.mu.Unlock()

@@ -1,0 +1,130 @@
+// Package uml runs a test in Debian's user-mode-linux, a kernel that has ESP and
+// SCTP whatever the host's has. It is slow: take no speed figure in it.
+package uml
+
+import (
+	"context"
+	_ "embed"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/imscore/imscore/internal/testenv"
+)
+
+const (
+	guestVariable = "IMSCORE_TEST_IN_UML"
+	testTimeout   = 4 * time.Minute
+	bootTimeout   = time.Minute
+)
+
+//go:embed init.sh
+var initScript []byte
+
+// Inside reports whether the test is running in the guest. If it is not, Inside
+// boots a guest, runs the test there, and gives t its output and verdict:
+//
+//	if !uml.Inside(t) {
+//		return
+//	}
+//
+// In the guest the test is root, has only a loopback device, sees the host's
+// files read-only, and can write to t.TempDir. A boot takes seconds, so put
+// several cases under one call.
+func Inside(t *testing.T) bool {
+	t.Helper()
+	if os.Getenv(guestVariable) != "" {
+		return true
+	}
+	kernel := testenv.Peer(t, "linux.uml")
+	testenv.Peer(t, "modprobe")
+	testenv.Peer(t, "ip")
+
+	// The name of t.TempDir may be too long for the kernel's control socket.
+	dir, err := os.MkdirTemp("", "uml")
+	check(t, err)
+	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
+	check(t, os.WriteFile(filepath.Join(dir, "init.sh"), initScript, 0o700))
+	check(t, os.WriteFile(filepath.Join(dir, "test.sh"), script(t, staticBinary(t, dir)), 0o600))
+
+	console, bootErr := boot(t.Context(), kernel, dir)
+	// Either file is absent if the guest never got that far.
+	output, _ := os.ReadFile(filepath.Join(dir, "output"))
+	status, _ := os.ReadFile(filepath.Join(dir, "status"))
+	t.Logf("in the guest:\n%s", regexp.MustCompile(`(?m)^=== .*\n`).ReplaceAll(output, nil))
+	switch verdict := " " + t.Name() + " ("; {
+	case len(status) == 0:
+		t.Fatalf("the guest did not finish the test (%v); its console:\n%s", bootErr, console)
+	case string(status) != "0\n":
+		t.Fatal("the test failed in the guest")
+	case strings.Contains(string(output), "--- SKIP:"+verdict):
+		t.Skip("the test was skipped in the guest")
+	case !strings.Contains(string(output), "--- PASS:"+verdict):
+		t.Fatal("the test did not run in the guest")
+	}
+	return false
+}
+
+// staticBinary returns the package's tests without cgo and the race detector,
+// whose shadow memory the guest cannot map.
+func staticBinary(t *testing.T, dir string) string {
+	t.Helper()
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "CGO_ENABLED", Value: "0"}) {
+		self, err := os.Executable()
+		check(t, err)
+		return self
+	}
+	binary := filepath.Join(dir, "test")
+	build := exec.CommandContext(t.Context(), "go", "test", "-c", "-race=false", "-vet=off", "-o", binary, ".")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if out, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("cannot build the test for the guest: %v\n%s", err, out)
+	}
+	return binary
+}
+
+// script runs this test, and of its subtests those that -run selects.
+func script(t *testing.T, binary string) []byte {
+	t.Helper()
+	levels := strings.Split(t.Name(), "/")
+	for i, name := range levels {
+		levels[i] = "^" + regexp.QuoteMeta(name) + "$"
+	}
+	if selected := strings.Split(flag.Lookup("test.run").Value.String(), "/"); len(selected) > len(levels) {
+		levels = append(levels, selected[len(levels):]...)
+	}
+	dir, err := os.Getwd()
+	check(t, err)
+	return fmt.Appendf(nil, "cd %s && %s=1 CI=%s exec %s -test.v -test.parallel 8 -test.timeout %s -test.run %s\n",
+		quote(dir), guestVariable, quote(os.Getenv("CI")), quote(binary), testTimeout, quote(strings.Join(levels, "/")))
+}
+
+func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
+
+func boot(ctx context.Context, kernel, dir string) (console []byte, err error) {
+	ctx, cancel := context.WithTimeout(ctx, bootTimeout+testTimeout)
+	defer cancel()
+	guest := exec.CommandContext(ctx, kernel, "mem=768M", "rootfstype=hostfs", "rootflags=/", "ro",
+		"init="+filepath.Join(dir, "init.sh"), "uml_dir="+dir, "con=null", "con0=null,fd:1", "quiet")
+	// The kernel is several processes, and signals its whole group when it halts.
+	guest.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	guest.Cancel = func() error { return syscall.Kill(-guest.Process.Pid, syscall.SIGKILL) }
+	guest.WaitDelay = time.Second
+	return guest.CombinedOutput()
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

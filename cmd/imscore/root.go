@@ -11,6 +11,7 @@ func newRoot() *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	addCommonSettings(root)
 	root.AddCommand(
+		newUECommand(),
 		newVersionCommand(),
 	)
 	return root

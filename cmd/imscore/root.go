@@ -12,6 +12,7 @@ func newRoot() *cobra.Command {
 	addCommonSettings(root)
 	root.AddCommand(
 		newUECommand(),
+		newSubscriberCommand(),
 		newVersionCommand(),
 	)
 	return root

@@ -17,6 +17,8 @@ import (
 var (
 	xmlDeclaration = regexp.MustCompile(`^\s*<\?xml[^>]*>`)
 	subscription   = regexp.MustCompile(`<(\w+:)?IMSSubscription\b`)
+	serviceProfile = regexp.MustCompile(`<(\w+:)?ServiceProfile(\s[^>]*)?>`)
+	xmlComment     = regexp.MustCompile(`(?s)<!--.*?-->`)
 	goTypeName     = regexp.MustCompile(`field (\S+) not found in type \S+`)
 )
 
@@ -65,6 +67,11 @@ func readXMLProfile(text string) (document.Profile, error) {
 		return document.Profile{}, err
 	}
 	p := hss.Profile{Criteria: criteria}
+	if !subscription.MatchString(text) && serviceProfile.MatchString(text) {
+		// A lone ServiceProfile is completed, so that its services and shared sets are read too.
+		text = serviceProfile.ReplaceAllString(xmlComment.ReplaceAllString(text, ""),
+			"<IMSSubscription><PrivateID>any</PrivateID>$0<PublicIdentity><Identity>sip:any</Identity></PublicIdentity>") + "</IMSSubscription>"
+	}
 	if subscription.MatchString(text) {
 		s, err := cx.ParseSubscription([]byte(text))
 		if err != nil {

@@ -32,7 +32,8 @@ type Config struct {
 	ReauthTime time.Duration
 	// NonceLifetime is how long a digest nonce can be used again. Default 2 h.
 	NonceLifetime time.Duration
-	// DigestAlgorithms are offered to digest users, in this order. Default MD5, SHA-256.
+	// DigestAlgorithms are offered to digest users, one challenge each, in this
+	// order. The default is one challenge: what the REGISTER names, or else MD5.
 	DigestAlgorithms []digest.Algorithm
 	// GIBA allows GPRS-IMS bundled authentication. NASS-IMS bundled and trusted
 	// node authentication are allowed by marking a peer.
@@ -58,9 +59,6 @@ func (c *Config) setDefaults() {
 	c.ReauthTime = cmp.Or(c.ReauthTime, time.Minute)
 	c.NonceLifetime = cmp.Or(c.NonceLifetime, 2*time.Hour)
 	c.MaxFlows = cmp.Or(c.MaxFlows, 4)
-	if len(c.DigestAlgorithms) == 0 {
-		c.DigestAlgorithms = []digest.Algorithm{digest.MD5, digest.SHA256}
-	}
 	if len(c.GRUUSecret) == 0 {
 		c.GRUUSecret = []byte(rand.Text())
 	}

@@ -80,27 +80,28 @@ func (s *SCSCF) resolve(identity string) ([]*location.Set, error) {
 
 // Deregister ends a user's registrations and calls (TS 24.229 5.4.1.5). identity
 // is a private or public identity, an IMSI, a name or a number.
-func (s *SCSCF) Deregister(_ context.Context, identity string) error {
+func (s *SCSCF) Deregister(ctx context.Context, identity string) error {
 	sets, err := s.resolve(identity)
 	for _, set := range sets {
-		s.users.Publish(s.users.End(set.IMPI, location.Rejected, func(in *location.Set, b *location.Binding) bool {
-			return in.Overlaps(set.Profile) && !b.Emergency
-		}))
+		err = errors.Join(err, s.registrar.Deregister(ctx, set))
 	}
 	return err
 }
 
 // Reauthenticate shortens a user's registrations to Config.ReauthTime, and
 // challenges the next REGISTER (5.4.1.6). identity is as for [SCSCF.Deregister].
-func (s *SCSCF) Reauthenticate(_ context.Context, identity string) error {
-	_, err := s.resolve(identity)
+func (s *SCSCF) Reauthenticate(ctx context.Context, identity string) error {
+	sets, err := s.resolve(identity)
+	for _, set := range slices.CompactFunc(sets, func(a, b *location.Set) bool { return a.IMPI == b.IMPI }) {
+		err = errors.Join(err, s.registrar.Reauthenticate(ctx, set.IMPI))
+	}
 	return err
 }
 
 // RegistrationTermination implements [cx.SCSCF].
-func (s *SCSCF) RegistrationTermination(context.Context, cx.RTR) (cx.RTA, error) {
-	return cx.RTA{}, cx.UserUnknown
+func (s *SCSCF) RegistrationTermination(ctx context.Context, rtr cx.RTR) (cx.RTA, error) {
+	return s.registrar.Terminate(ctx, rtr)
 }
 
 // PushProfile implements [cx.SCSCF].
-func (s *SCSCF) PushProfile(context.Context, cx.PPR) error { return cx.UserUnknown }
+func (s *SCSCF) PushProfile(ctx context.Context, ppr cx.PPR) error { return s.registrar.Push(ctx, ppr) }

@@ -5,9 +5,14 @@ package scscf
 import (
 	"fmt"
 
+	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/pkg/sip/transaction"
+	"github.com/imscore/imscore/scscf/internal/auth"
+	"github.com/imscore/imscore/scscf/internal/ifc"
 	"github.com/imscore/imscore/scscf/internal/location"
+	"github.com/imscore/imscore/scscf/internal/regevent"
+	"github.com/imscore/imscore/scscf/internal/registrar"
 )
 
 // SCSCF is one S-CSCF. Its methods are safe for concurrent use.
@@ -16,7 +21,11 @@ type SCSCF struct {
 	node     *transaction.Node
 	engine   *proxy.Proxy
 	users    *location.Store
-	sessions *sessions
+	criteria *ifc.Evaluator
+
+	registrar *registrar.Registrar
+	notifier  *regevent.Notifier
+	sessions  *sessions
 }
 
 // New returns an S-CSCF that is not yet listening.
@@ -29,6 +38,17 @@ func New(config Config) (*SCSCF, error) {
 	s.node = config.Stack.NewNode(transaction.NodeConfig{Name: "S-CSCF", Handle: s.handle})
 	s.engine = s.config.Engine(s.node)
 	s.users = location.New(config.Domain, config.URI(), config.GRUUSecret)
+	s.criteria = ifc.New(config.SharedCriteria, config.Log)
+	s.notifier = regevent.New(regevent.Config{Element: &s.config.Element, Node: s.node, Engine: s.engine, Users: s.users, Criteria: s.criteria})
+	s.registrar = registrar.New(registrar.Config{
+		Element: &s.config.Element, Node: s.node, Engine: s.engine, Users: s.users, Criteria: s.criteria, HSS: config.HSS,
+		MinExpires: config.MinExpires, MaxExpires: config.MaxExpires, ReauthTime: config.ReauthTime,
+		MaxFlows: config.MaxFlows, RouteEmergency: config.RouteEmergency,
+		Auth: auth.Policy{
+			AwaitAuth: config.AwaitAuth, NonceLifetime: config.NonceLifetime, Algorithms: config.DigestAlgorithms,
+			Always: config.AlwaysAuthenticate, GIBA: config.GIBA,
+		},
+	})
 	var err error
 	if s.sessions, err = newSessions(s); err != nil {
 		return nil, fmt.Errorf("S-CSCF: %w", err)
@@ -48,11 +68,19 @@ func (s *SCSCF) Start() error {
 func (s *SCSCF) Close() {
 	s.node.Close()
 	s.sessions.close()
+	s.registrar.Close()
+	s.notifier.Close()
 	s.users.Close()
 }
 
 func (s *SCSCF) handle(tx *transaction.Server) {
-	if s.config.Admit(tx) {
+	switch req := tx.Request(); {
+	case !s.config.Admit(tx):
+	case req.Method == sip.Register:
+		s.registrar.Handle(tx)
+	case s.notifier.Claims(req):
+		s.notifier.Handle(tx)
+	default:
 		s.sessions.handle(tx)
 	}
 }

@@ -54,3 +54,9 @@ func (v ChargingVector) Put(m *sip.Message) {
 		m.Set(sip.HPChargingVector, string(v[1:]))
 	}
 }
+
+// Answer returns the vector for a response from the network ioi to a request
+// that had v.
+func (v ChargingVector) Answer(ioi string) ChargingVector {
+	return ChargingVector("").With(ICID, v.Get(ICID)).With(OrigIOI, v.Get(OrigIOI)).With(TermIOI, ioi)
+}

@@ -1,6 +1,7 @@
 package location
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"net/netip"
 	"strconv"
@@ -93,6 +94,12 @@ func (b *Binding) FirstHop() sip.URI {
 	return hop.URI
 }
 
+// SameAddress reports whether two contact URIs have the same host and port.
+func SameAddress(a, b sip.URI) bool {
+	const usual = 5060
+	return sip.SameHost(a.Host, b.Host) && cmp.Or(a.Port, usual) == cmp.Or(b.Port, usual)
+}
+
 // Set is one implicit registration set of one private identity. It has no
 // bindings if it is held for an unregistered user.
 type Set struct {
@@ -122,6 +129,7 @@ const (
 	FlowFailed  // a request to it got 430
 	Deactivated // by the network, which expects a new registration (5.4.1.5)
 	Rejected    // by the network, which does not
+	Moved       // the user has registered at another S-CSCF
 )
 
 var reasons = [...]struct {
@@ -134,6 +142,7 @@ var reasons = [...]struct {
 	FlowFailed:   {"flow failed", reginfo.Deactivated},
 	Deactivated:  {"deactivated by the network", reginfo.Deactivated},
 	Rejected:     {"de-registered by the network", reginfo.Rejected},
+	Moved:        {"moved to another S-CSCF", reginfo.Unregistered},
 }
 
 func (r Reason) String() string { return reasons[r].text }

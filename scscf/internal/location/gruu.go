@@ -48,6 +48,18 @@ func (k *gruuKeys) gr(instance string) string {
 	return fmt.Sprintf("urn:uuid:%x-%x-%x-%x-%x", u[:4], u[4:6], u[6:8], u[8:10], u[10:16])
 }
 
+// GRUUOwner returns the identity whose GRUUs stand for id: itself, or the SIP
+// alias of a tel URI (5.4.2.1.2 step 4b). It is nil if there is none.
+func (p *Profile) GRUUOwner(id *Identity) *Identity {
+	if id.Wildcarded() {
+		return nil
+	}
+	if strings.HasPrefix(id.AOR, "sip:") {
+		return id
+	}
+	return p.Alias(id, sip.SchemeSIP)
+}
+
 // PublicGRUU returns the public GRUU of a SIP identity at a binding that has an
 // instance ID (5.4.7A.2).
 func (s *Store) PublicGRUU(id *Identity, b *Binding) string {

@@ -71,10 +71,16 @@ func (s *Store) user(key, aor string, find func(*Profile, string) *Identity) (u 
 }
 
 // Sharing returns the sets, of any private identity, that have the identity.
-func (s *Store) Sharing(id *Identity) []*Set {
+func (s *Store) Sharing(id *Identity) []*Set { return s.Holding(id.AOR) }
+
+// Holding is [Store.Sharing] for the AOR of an [Identity].
+func (s *Store) Holding(aor string) []*Set {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	u, _ := s.user(id.key(), id.AOR, (*Profile).Exact)
+	u, ok := s.user(aor, aor, (*Profile).Exact)
+	if !ok {
+		u, _ = s.user(wildcardKey(aor), aor, (*Profile).Exact)
+	}
 	return u.Sets
 }
 

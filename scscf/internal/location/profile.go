@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/sip"
 )
 
@@ -32,11 +33,10 @@ func (id *Identity) Address() sip.Address {
 	return sip.Address{Display: id.DisplayName, URI: uri}
 }
 
-// key is what the identity is indexed by. For a wildcard that is its fixed
-// start, up to and with the first "!".
+// key is what the identity is indexed by.
 func (id *Identity) key() string {
 	if id.Wildcarded() {
-		return id.AOR[:strings.IndexByte(id.AOR, '!')+1]
+		return wildcardKey(id.AOR)
 	}
 	return id.AOR
 }
@@ -85,16 +85,6 @@ func newIdentity(public *cx.PublicIdentity, service *cx.ServiceProfile) (id Iden
 		id.AOR = aor
 	}
 	return id, err
-}
-
-// compileWildcard reads the form of TS 23.003 13.5: the outermost two "!"
-// enclose an extended regular expression.
-func compileWildcard(s string) (*regexp.Regexp, error) {
-	first, last := strings.IndexByte(s, '!'), strings.LastIndexByte(s, '!')
-	if first == last {
-		return nil, errors.New("a wildcard needs an expression between two !")
-	}
-	return regexp.Compile("^" + regexp.QuoteMeta(s[:first]) + "(?:" + s[first+1:last] + ")" + regexp.QuoteMeta(s[last+1:]) + "$")
 }
 
 // Default returns the default public identity: the first that is distinct and
@@ -186,16 +176,12 @@ func (p *Profile) ChargingAddresses() string {
 }
 
 // spellings lists the AORs under which an HSS may hold uri, its own first.
-// Open5GS stores numbers without "+", and phones add or drop it.
 func spellings(uri sip.URI, domain string) []string {
-	aor := uri.AOR()
-	number, ok := uri.Number()
-	if !ok || uri.IsSIP() && !strings.EqualFold(uri.Host, domain) {
-		return []string{aor}
+	uri.Params = "" // user=phone would put the tel URI first
+	forms := ims.Spellings(uri, domain)
+	aors := make([]string, len(forms))
+	for i, form := range forms {
+		aors[i] = form.AOR()
 	}
-	n := number.Digits
-	if uri.IsSIP() {
-		return []string{aor, "sip:+" + n + "@" + domain, "sip:" + n + "@" + domain, "tel:+" + n, "tel:" + n}
-	}
-	return []string{aor, "tel:+" + n, "tel:" + n, "sip:+" + n + "@" + domain, "sip:" + n + "@" + domain}
+	return aors
 }

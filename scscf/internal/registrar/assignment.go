@@ -1,0 +1,131 @@
+package registrar
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/transaction"
+	"github.com/imscore/imscore/scscf/internal/auth"
+	"github.com/imscore/imscore/scscf/internal/location"
+)
+
+// This file keeps the HSS told of who is registered (TS 29.228 6.1.2).
+
+func (r *Registrar) sar(ctx context.Context, impi, impu string, kind cx.AssignmentType, haveData bool) (cx.SAA, error) {
+	ctx, cancel := context.WithTimeout(ctx, auth.HSSTimeout)
+	defer cancel()
+	return r.HSS.ServerAssignment(ctx, cx.SAR{IMPI: impi, IMPUs: []string{impu}, ServerName: r.serverName, Type: kind, HaveData: haveData})
+}
+
+// assign returns the profile to register under (TS 24.229 5.4.1.2.2 step 5). held
+// is the set as it stands, or nil.
+func (r *Registrar) assign(ctx context.Context, req *request, held *location.Set, proof *auth.Proof) (*location.Profile, error) {
+	if held != nil && proof.Basis != nil {
+		return held.Profile, nil
+	}
+	kind := cx.Registration
+	if held != nil && held.Registered() {
+		kind = cx.ReRegistration
+	}
+	answer, err := r.sar(ctx, req.impi, req.impu, kind, held != nil)
+	if result, ok := errors.AsType[cx.Result](err); ok && result.Code() == cx.MissingAVP.Code() && answer.ServerName == "" {
+		err = cx.UserUnknown // as PyHSS means it
+	}
+	if err != nil {
+		return nil, auth.HSSRefusal(err, req.impi, req.impu)
+	}
+	if answer.Subscription == nil && held != nil {
+		return held.Profile, nil
+	}
+	profile, err := r.Users.NewProfile(answer.Subscription, answer.Charging)
+	switch {
+	case err != nil:
+		err = sip.Refuse(sip.StatusInternalError, auth.CauseBadHSSData, "the profile of %.80s is unusable: %v", req.impi, err)
+	case profile.Default() == nil:
+		err = sip.Refuse(sip.StatusForbidden, CauseAllBarred, "every public identity of %.80s is barred; has it a number in the HSS?", req.impi)
+	}
+	if err != nil && held == nil {
+		r.tell(ctx, req.impi, req.impu, cx.AdministrativeDeregistration)
+	}
+	return profile, err
+}
+
+// tell sends a SAR whose failure changes nothing here.
+func (r *Registrar) tell(ctx context.Context, impi, impu string, kind cx.AssignmentType) {
+	if _, err := r.sar(ctx, impi, impu, kind, true); err != nil && !errors.Is(err, context.Canceled) {
+		r.Element.Log.Warn().Err(err).Str("impi", impi).Msg("the HSS was not told that a user is not registered")
+	}
+}
+
+// unassign tells the HSS of each set that a change has de-registered, unless it
+// has registered again since. It runs in the user's turn.
+func (r *Registrar) unassign(ctx context.Context, change location.Change) {
+	var told []*location.Profile
+	for _, e := range change.Ended {
+		now := setOf(r.Users.Sets(change.IMPI), e.Set.Profile)
+		if now != nil && (now.Registered() || e.Binding.Emergency) || slices.Contains(told, e.Set.Profile) {
+			continue
+		}
+		told = append(told, e.Set.Profile)
+		r.tell(ctx, change.IMPI, e.Binding.IMPU, deregistrationType(e.Reason, now != nil))
+	}
+}
+
+func setOf(sets []*location.Set, p *location.Profile) *location.Set {
+	if i := slices.IndexFunc(sets, func(set *location.Set) bool { return set.Overlaps(p) }); i >= 0 {
+		return sets[i]
+	}
+	return nil
+}
+
+// deregistrationType keeps the S-CSCF assigned while an emergency registration
+// is left (TS 24.229 5.4.1.4.1).
+func deregistrationType(reason location.Reason, emergencyLeft bool) cx.AssignmentType {
+	switch timeout := reason == location.Expired; {
+	case timeout && emergencyLeft:
+		return cx.TimeoutDeregistrationStoreServerName
+	case timeout:
+		return cx.TimeoutDeregistration
+	case emergencyLeft:
+		return cx.UserDeregistrationStoreServerName
+	case reason == location.Unregistered:
+		return cx.UserDeregistration
+	default:
+		return cx.AdministrativeDeregistration
+	}
+}
+
+// lapsed follows up on the bindings that the store ends by itself.
+func (r *Registrar) lapsed(change location.Change) {
+	if len(change.Ended) == 0 {
+		return
+	}
+	if reason := change.Ended[0].Reason; reason == location.Expired || reason == location.FlowFailed {
+		r.send(r.farewells(change))
+		r.later(change.IMPI, func(ctx context.Context) { r.unassign(ctx, change) })
+	}
+}
+
+// abandoned lets the HSS forget the S-CSCF that a failed authentication made it
+// store. PyHSS would forget it for a registered user too, and so is not asked.
+func (r *Registrar) abandoned(impi, impu string, how cx.AssignmentType) {
+	r.later(impi, func(ctx context.Context) {
+		uri, _ := sip.ParseURI(impu) // it is an AOR
+		if _, served := r.Users.Lookup(uri); !served && len(r.Users.Sets(impi)) == 0 && !r.auth.Pending(impi) {
+			r.tell(ctx, impi, impu, how)
+		}
+	})
+}
+
+// later runs task in the user's turn. The stack gives it a deadline, and waits
+// for it when closing.
+func (r *Registrar) later(impi string, task func(context.Context)) {
+	r.Node.Stack().Do("registrar "+impi, func(c *transaction.Call) {
+		transaction.Await(c, func(ctx context.Context) (struct{}, error) {
+			return struct{}{}, r.turns.take(ctx, impi, func() error { task(ctx); return nil })
+		}, func(struct{}, error) {})
+	})
+}

@@ -1,0 +1,149 @@
+package registrar
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/reginfo"
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/scscf/internal/location"
+)
+
+// This file is what the network does to a registration. It leaves emergency
+// registrations alone (TS 24.229 5.4.8.4, 5.4.8.5).
+
+type selector func(*location.Set, *location.Binding) bool
+
+// Deregister ends the bindings of a set, and tells the HSS (5.4.1.5).
+func (r *Registrar) Deregister(ctx context.Context, set *location.Set) error {
+	return r.turns.take(ctx, set.IMPI, func() error {
+		r.unassign(ctx, r.end(set.IMPI, location.Rejected, func(in *location.Set, b *location.Binding) bool {
+			return in.Overlaps(set.Profile) && !b.Emergency
+		}))
+		return nil
+	})
+}
+
+func (r *Registrar) end(impi string, reason location.Reason, chosen selector) location.Change {
+	change := r.Users.End(impi, reason, chosen)
+	r.publish(change)
+	return change
+}
+
+func (r *Registrar) publish(change location.Change) {
+	r.Users.Publish(change)
+	r.send(r.farewells(change))
+}
+
+// Reauthenticate shortens every registration of a private identity, and has its
+// next REGISTER challenged (5.4.1.6).
+func (r *Registrar) Reauthenticate(ctx context.Context, impi string) error {
+	return r.edit(ctx, impi, func(d *location.Draft) error {
+		deadline := time.Now().Add(r.ReauthTime)
+		d.Edit(func(b *location.Binding) bool {
+			if b.Expires.After(deadline) {
+				b.Expires = deadline
+			}
+			b.Challenge, b.Event = true, reginfo.Shortened
+			return !b.Emergency
+		})
+		return nil
+	})
+}
+
+func (r *Registrar) edit(ctx context.Context, impi string, edit func(*location.Draft) error) error {
+	return r.turns.take(ctx, impi, func() error {
+		change, err := r.Users.Update(impi, edit)
+		r.publish(change)
+		return err
+	})
+}
+
+// Terminate carries out an RTR (TS 29.228 6.1.3.1). A user who is not here is as
+// the HSS wants, and so no error.
+func (r *Registrar) Terminate(ctx context.Context, rtr cx.RTR) (cx.RTA, error) {
+	named := func(set *location.Set) bool {
+		return len(rtr.IMPUs) == 0 || slices.ContainsFunc(rtr.IMPUs, func(impu string) bool {
+			uri, err := sip.ParseURI(impu)
+			return err == nil && set.Find(uri) != nil
+		})
+	}
+	reason := location.Deactivated
+	switch rtr.Reason {
+	case cx.PermanentTermination:
+		reason = location.Rejected
+	case cx.NewServerAssigned:
+		reason = location.Moved
+	}
+	impis := append([]string{rtr.IMPI}, rtr.AssociatedIMPIs...)
+	r.Users.Unhost(func(set *location.Set) bool {
+		return named(set) && (len(rtr.IMPUs) > 0 || slices.Contains(impis, set.IMPI))
+	})
+	for _, impi := range impis {
+		r.auth.Forget(impi)
+		err := r.turns.take(ctx, impi, func() error {
+			r.end(impi, reason, func(set *location.Set, b *location.Binding) bool { return named(set) && !b.Emergency })
+			return nil
+		})
+		if err != nil {
+			return cx.RTA{}, cx.TooBusy
+		}
+	}
+	return cx.RTA{AssociatedIMPIs: rtr.AssociatedIMPIs}, nil
+}
+
+// Push carries out a PPR (TS 24.229 5.4.1.8, TS 29.228 6.2.2.1).
+func (r *Registrar) Push(ctx context.Context, ppr cx.PPR) error {
+	var pushed *location.Profile
+	if ppr.Subscription != nil {
+		var err error
+		if pushed, err = r.Users.NewProfile(ppr.Subscription, cx.Charging{}); err != nil {
+			r.Element.Log.Warn().Err(err).Str("impi", ppr.IMPI).Msg("the HSS pushed an unusable profile")
+			return cx.NotSupportedUserData
+		}
+	}
+	if ppr.Digest != nil {
+		r.auth.Forget(ppr.IMPI)
+	}
+	// The next request for an unregistered user fetches the new profile.
+	hosted := r.Users.Unhost(func(set *location.Set) bool { return set.IMPI == ppr.IMPI || pushed != nil && set.Overlaps(pushed) })
+	return r.edit(ctx, ppr.IMPI, func(d *location.Draft) error {
+		if !hosted && (len(d.Sets()) == 0 || pushed != nil && setOf(d.Sets(), pushed) == nil) {
+			return cx.UserUnknown
+		}
+		for _, set := range d.Sets() {
+			updateProfile(d, set, pushed, ppr.Charging)
+		}
+		if ppr.Digest != nil {
+			d.Edit(func(b *location.Binding) bool { return changePassword(b, *ppr.Digest) })
+		}
+		return nil
+	})
+}
+
+func updateProfile(d *location.Draft, set *location.Set, pushed *location.Profile, charging *cx.Charging) {
+	profile := *set.Profile
+	if pushed != nil && set.Overlaps(pushed) {
+		profile.Subscription, profile.Identities = pushed.Subscription, pushed.Identities
+	}
+	if charging != nil {
+		profile.Charging = *charging
+	}
+	if profile.Default() != nil {
+		d.SetProfile(&profile)
+		return
+	}
+	d.End(location.Rejected, func(in *location.Set, b *location.Binding) bool { return in == set && !b.Emergency })
+}
+
+// changePassword stops the old password from being used. The pushed H(A1) covers
+// the private identity, so it is no good to a phone that presents a bare name.
+func changePassword(b *location.Binding, secret cx.DigestSecret) bool {
+	if b.Security.Username != b.IMPI {
+		secret.Hashes = nil
+	}
+	b.Security.Digest, b.Challenge = secret, true
+	return b.Security.Scheme == cx.SchemeDigest
+}

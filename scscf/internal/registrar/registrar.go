@@ -1,0 +1,147 @@
+// Package registrar is the S-CSCF's registrar (TS 24.229 5.4.1 and 5.4.8).
+package registrar
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/ims"
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/proxy"
+	"github.com/imscore/imscore/pkg/sip/transaction"
+	"github.com/imscore/imscore/scscf/internal/auth"
+	"github.com/imscore/imscore/scscf/internal/ifc"
+	"github.com/imscore/imscore/scscf/internal/location"
+)
+
+// The causes that the registrar decides.
+const (
+	CauseTooBrief       sip.Cause = "interval-too-brief"
+	CauseNoOutbound     sip.Cause = "outbound-not-supported"
+	CauseTooManyFlows   sip.Cause = "too-many-flows"
+	CauseNoSuchBinding  sip.Cause = "no-such-binding"
+	CauseOutOfOrder     sip.Cause = "register-out-of-order"
+	CauseAllBarred      sip.Cause = "all-identities-barred"
+	CauseEmergencyStays sip.Cause = "emergency-deregistration"
+)
+
+// Config is what a registrar works with. scscf.Config explains the policy.
+type Config struct {
+	Element  *ims.Element
+	Node     *transaction.Node
+	Engine   *proxy.Proxy
+	Users    *location.Store
+	Criteria *ifc.Evaluator
+	HSS      cx.HSS
+
+	Auth                               auth.Policy
+	MinExpires, MaxExpires, ReauthTime time.Duration
+	MaxFlows                           int
+	RouteEmergency                     bool
+}
+
+// Registrar is safe for concurrent use.
+type Registrar struct {
+	Config
+	serverName string
+	auth       *auth.Authenticator
+	turns      turns
+	sequence   atomic.Uint32 // the CSeq of third-party REGISTERs
+	run        string        // makes their Call-IDs differ from those before a restart
+}
+
+// New returns a registrar.
+func New(config Config) *Registrar {
+	r := &Registrar{Config: config, serverName: config.Element.URI().String(), run: sip.NewToken()}
+	r.auth = auth.New(config.Element, config.HSS, config.Auth, r.abandoned)
+	r.Users.Watch(r.lapsed)
+	return r
+}
+
+// Close stops the timers.
+func (r *Registrar) Close() { r.auth.Close() }
+
+// result is what became of a REGISTER that was not refused.
+type result struct {
+	auth.Outcome
+	change location.Change
+	set    *location.Set       // as it is now, or as it was if it is gone; nil if there never was one
+	bound  []*location.Binding // made or refreshed
+}
+
+// Handle answers a REGISTER.
+func (r *Registrar) Handle(tx *transaction.Server) {
+	if !r.Engine.Supports(tx, sip.HRequire, "path", "gruu", "outbound") {
+		return
+	}
+	req, refusal := r.read(tx.Request())
+	if refusal != nil {
+		tx.Respond(r.refused(tx.Request(), refusal))
+		return
+	}
+	transaction.Await(tx.Call(), func(ctx context.Context) (result, error) { return r.process(ctx, req) },
+		func(res result, err error) { r.conclude(tx, req, res, err) })
+}
+
+// process does all that may have to wait.
+func (r *Registrar) process(ctx context.Context, req *request) (res result, err error) {
+	sets := r.Users.Sets(req.impi)
+	if err := r.checkFlowLimit(req, req.set(sets)); err != nil {
+		return result{}, err
+	}
+	if res.Outcome, err = r.auth.Authenticate(ctx, attemptOf(req, sets)); err != nil || res.Proof == nil {
+		return res, err
+	}
+	if len(req.add) > 0 && req.add[0].Params.Has("reg-id") && req.HasToken(sip.HSupported, "outbound") && !req.outbound() {
+		return result{}, sip.Refuse(sip.StatusNoOutboundSupport, CauseNoOutbound, "the P-CSCF keeps no flows: register without reg-id")
+	}
+	req.impi = res.Proof.IMPI
+	err = r.turns.take(ctx, req.impi, func() error { return r.update(ctx, req, &res) })
+	return res, err
+}
+
+// attemptOf relates a request to the bindings that its IMPI has.
+func attemptOf(req *request, sets []*location.Set) *auth.Attempt {
+	at := &auth.Attempt{
+		Request: req.Message, Credentials: req.credentials, IMPI: req.impi, IMPU: req.impu, Sets: sets,
+		NewContact: len(req.add) > 0 && req.add[0].regID == 0 && !req.emergency(), Deregistration: req.deregistration(),
+	}
+	own := req.set(sets)
+	for _, set := range sets {
+		for _, b := range set.Bindings {
+			named := slices.ContainsFunc(req.add, func(c contact) bool { return c.names(b) })
+			at.NewContact = at.NewContact && !named
+			if (named || len(req.add) == 0 && !b.Emergency) && req.through(b) && (at.Binding == nil || set == own) {
+				at.Binding = b
+			}
+		}
+	}
+	return at
+}
+
+func (r *Registrar) conclude(tx *transaction.Server, req *request, res result, err error) {
+	switch {
+	case err != nil:
+		refusal, ok := errors.AsType[*sip.Refusal](err)
+		if !ok {
+			refusal = sip.Refuse(sip.StatusInternalError, transaction.CauseInternal, "internal error")
+		}
+		tx.Respond(r.refused(req.Message, refusal))
+	case res.Challenge != nil:
+		tx.Respond(r.challenged(req, res.Challenge))
+	default:
+		resp := r.accepted(req, res)
+		announcements := r.announce(req, resp, res)
+		tx.Respond(resp)
+		// By the next step the 200 has passed any P-CSCF in this process, which
+		// would drop the phone's SAs on hearing of its de-registration.
+		tx.Call().After(0, func() {
+			r.Users.Publish(res.change)
+			r.send(announcements)
+		})
+	}
+}

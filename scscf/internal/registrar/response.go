@@ -1,0 +1,140 @@
+package registrar
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/imscore/imscore/pkg/ims"
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/scscf/internal/auth"
+	"github.com/imscore/imscore/scscf/internal/location"
+)
+
+// refused builds an error response (TS 24.229 5.4.1.2.3).
+func (r *Registrar) refused(req *sip.Message, refusal *sip.Refusal) *sip.Message {
+	resp := r.Node.Refusal(req, refusal)
+	switch refusal.Cause {
+	case CauseTooBrief:
+		resp.Add(sip.HMinExpires, strconv.Itoa(int(math.Ceil(r.MinExpires.Seconds()))))
+	case auth.CauseHSSUnavailable:
+		resp.Add(sip.HRetryAfter, strconv.Itoa(10+rand.IntN(20))) // phones must not all return at once
+	}
+	ims.ChargingVectorOf(req).Answer(r.Element.Domain).Put(resp)
+	return resp
+}
+
+// challenged builds a 401 (5.4.1.2.1 steps 5 and 6).
+func (r *Registrar) challenged(req *request, challenge *auth.Challenge) *sip.Message {
+	var resp *sip.Message
+	if challenge.Why != nil {
+		resp = r.Node.Refusal(req.Message, challenge.Why)
+	} else {
+		resp = sip.NewResponse(req.Message, sip.StatusUnauthorized)
+	}
+	resp.Set(sip.HWWWAuthenticate, challenge.Lines...)
+	if req.outbound() {
+		resp.Add(sip.HRequire, "outbound")
+	}
+	ims.ChargingVectorOf(req.Message).Answer(r.Element.Domain).Put(resp)
+	return resp
+}
+
+// accepted builds the 200 (5.4.1.2.2F, 5.4.1.4.1 step 10, 5.4.8.2).
+func (r *Registrar) accepted(req *request, res result) *sip.Message {
+	resp := sip.NewResponse(req.Message, sip.StatusOK)
+	resp.Copy(req.Message, sip.HPath)
+	if len(res.bound) > 0 {
+		r.describeRegistration(resp, req, res.set.Profile, res.bound[0])
+	}
+	if res.set != nil {
+		r.listContacts(resp, req, res)
+	}
+	if res.Proof.Info != "" {
+		resp.Add(sip.HAuthenticationInfo, res.Proof.Info)
+	}
+	ims.ChargingVectorOf(req.Message).Answer(r.Element.Domain).Put(resp)
+	resp.Add(sip.HDate, time.Now().UTC().Format(http.TimeFormat))
+	return resp
+}
+
+func (r *Registrar) describeRegistration(resp *sip.Message, req *request, profile *location.Profile, b *location.Binding) {
+	var associated []string
+	for i := range profile.Identities {
+		if id := &profile.Identities[i]; !id.Barred && !id.Wildcarded() {
+			associated = append(associated, id.Address().String())
+		}
+	}
+	resp.Add(sip.HPAssociatedURI, strings.Join(associated, ", "))
+	if !b.Emergency || r.RouteEmergency {
+		resp.Add(sip.HServiceRoute, r.Element.Route(b.ID.RouteUser()).Bracketed())
+	}
+	atHome := b.VisitedNetwork == "" || strings.EqualFold(b.VisitedNetwork, r.Element.Domain)
+	if addresses := profile.ChargingAddresses(); atHome && addresses != "" {
+		resp.Add(sip.HPChargingFunctionAddresses, addresses)
+	}
+	if b.RegID != 0 {
+		resp.Add(sip.HRequire, "outbound")
+	}
+	if id := req.identity(profile); len(id.Service.Services) > 0 {
+		icsis := make([]string, len(id.Service.Services))
+		for i, icsi := range id.Service.Services {
+			icsis[i] = sip.EscapeUser(icsi)
+		}
+		resp.Add(sip.HFeatureCaps, "*;+g.3gpp.icsi-ref="+sip.Quote(strings.Join(icsis, ",")))
+	}
+	resp.Add(sip.HExpires, fmt.Sprint(b.Remaining()))
+}
+
+// identity returns the one in To, or the default if that is barred or not distinct.
+func (req *request) identity(profile *location.Profile) *location.Identity {
+	if id := profile.Find(req.to); id != nil && !id.Barred && !id.Wildcarded() {
+		return id
+	}
+	return profile.Default()
+}
+
+// listContacts puts the request's own contacts first, since some phones read no further.
+func (r *Registrar) listContacts(resp *sip.Message, req *request, res result) {
+	id := req.identity(res.set.Profile)
+	var gruuOwner *location.Identity
+	if req.HasToken(sip.HSupported, "gruu") || req.HasToken(sip.HRequire, "gruu") {
+		gruuOwner = res.set.GRUUOwner(id)
+	}
+	listed := map[location.BindingID]bool{}
+	for _, b := range res.bound {
+		resp.Add(sip.HContact, r.contactValue(b, gruuOwner))
+		listed[b.ID] = true
+	}
+	for _, e := range res.change.Ended {
+		if e.Reason == location.Unregistered {
+			resp.Add(sip.HContact, e.Binding.Contact.String()+";expires=0")
+		}
+	}
+	if req.emergency() {
+		return
+	}
+	for _, set := range r.Users.Sharing(id) {
+		for _, b := range set.Bindings {
+			if !b.Emergency && !listed[b.ID] {
+				resp.Add(sip.HContact, r.contactValue(b, gruuOwner))
+			}
+		}
+	}
+}
+
+func (r *Registrar) contactValue(b *location.Binding, gruuOwner *location.Identity) string {
+	value := b.Contact.String() + ";expires=" + strconv.Itoa(int(b.Remaining()))
+	if gruuOwner == nil || b.Instance == "" {
+		return value
+	}
+	value += ";pub-gruu=" + sip.Quote(r.Users.PublicGRUU(gruuOwner, b))
+	if !b.Emergency {
+		value += ";temp-gruu=" + sip.Quote(r.Users.TemporaryGRUU(gruuOwner, b))
+	}
+	return value
+}

@@ -1,0 +1,156 @@
+package session
+
+import (
+	"cmp"
+	"crypto/rand"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/digest"
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/scscf/internal/location"
+)
+
+const maxNonces = 16 // of one binding
+
+// authenticate challenges the requests of a digest user, if the operator wants that (5.4.3.6).
+func (p *pass) authenticate() *sip.Refusal {
+	binding, req := p.upstream.Binding, p.request()
+	security := &binding.Security
+	if !p.Digest || security.Scheme != cx.SchemeDigest {
+		return nil
+	}
+	credentials := takeCredentials(req, security.Digest.Realm)
+	if credentials == nil || credentials.Get("response") == "" {
+		p.challenge(false)
+		return nil
+	}
+	algorithm, _ := digest.ParseAlgorithm(credentials.Get("algorithm"))
+	exchange := digest.ExchangeOf(algorithm, credentials, req)
+	hash := slices.IndexFunc(security.Digest.Hashes, func(h cx.DigestHash) bool { return h.Algorithm == algorithm })
+	count, err := strconv.ParseUint(exchange.NonceCount, 16, 32)
+	switch {
+	case hash < 0 || err != nil || exchange.QOP == "" || exchange.CNonce == "" ||
+		credentials.Get("username") != security.Username || !covers(exchange.URI, req.RequestURI):
+		p.challenge(true) // 5.4.3.6.2
+	case !exchange.Verify(security.Digest.Hashes[hash].HA1, credentials.Get("response")):
+		return sip.Refuse(sip.StatusForbidden, CauseWrongPassword, "the response in Proxy-Authorization does not match the password of %.100s", binding.IMPI)
+	case !p.nonces.spend(binding, exchange.Nonce, uint32(count), p.NonceLifetime):
+		p.challenge(true)
+	}
+	return nil
+}
+
+// takeCredentials removes and returns the Proxy-Authorization of our realm.
+func takeCredentials(req *sip.Message, realm string) (ours *sip.Auth) {
+	var others []string
+	for line := range req.Lines(sip.HProxyAuthorization) {
+		if auth, err := sip.ParseAuth(line); err != nil || !auth.IsDigest() || auth.Get("realm") != realm {
+			others = append(others, line)
+		} else if ours == nil {
+			ours = &auth
+		}
+	}
+	req.Set(sip.HProxyAuthorization, others...)
+	return ours
+}
+
+// covers reports whether the uri parameter names the Request-URI. The P-CSCF has
+// put the home domain where a softphone wrote the core's address.
+func covers(signed string, target sip.URI) bool {
+	uri, err := sip.ParseURI(signed)
+	if _, literal := uri.Addr(); literal {
+		if _, same := target.Addr(); !same {
+			uri.Host, uri.Port, uri.Params = target.Host, target.Port, target.Params
+		}
+	}
+	return err == nil && uri.Equal(target)
+}
+
+func (p *pass) challenge(stale bool) {
+	binding := p.upstream.Binding
+	secret, resp := binding.Security.Digest, sip.NewResponse(p.request(), sip.StatusProxyAuthRequired)
+	value := p.nonces.issue(binding.ID, p.Node.Stack().Timers().Timeout())
+	for _, h := range secret.Hashes {
+		auth := sip.Auth{Scheme: "Digest"}
+		auth.Set("realm", secret.Realm)
+		auth.Set("nonce", value)
+		auth.SetToken("algorithm", string(h.Algorithm))
+		auth.Set("qop", cmp.Or(secret.QOP, "auth"))
+		if stale {
+			auth.SetToken("stale", "true")
+		}
+		resp.Add(sip.HProxyAuthenticate, auth.String())
+	}
+	p.relay.Respond(resp)
+}
+
+type nonce struct {
+	value string
+	count uint32    // the highest that has been accepted
+	end   time.Time // of request-await-auth, and after a first use, of its validity
+}
+
+// bindingNonces is the nonces that one binding may answer.
+type bindingNonces struct {
+	issued     []nonce // oldest first
+	registered nonce   // that of its last REGISTER
+}
+
+// nonces holds them until the binding ends.
+type nonces struct {
+	mu        sync.Mutex
+	byBinding map[location.BindingID]*bindingNonces
+}
+
+func (t *nonces) of(id location.BindingID) *bindingNonces {
+	if t.byBinding == nil {
+		t.byBinding = map[location.BindingID]*bindingNonces{}
+	}
+	if t.byBinding[id] == nil {
+		t.byBinding[id] = &bindingNonces{}
+	}
+	return t.byBinding[id]
+}
+
+func (t *nonces) issue(id location.BindingID, await time.Duration) string {
+	n := nonce{value: rand.Text(), end: time.Now().Add(await)}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	own := t.of(id)
+	own.issued = append(own.issued[max(len(own.issued)-maxNonces+1, 0):], n)
+	return n.value
+}
+
+// spend reports whether a nonce is valid and its count is new.
+func (t *nonces) spend(b *location.Binding, value string, count uint32, lifetime time.Duration) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	own := t.of(b.ID)
+	n := &own.registered
+	if at := slices.IndexFunc(own.issued, func(n nonce) bool { return n.value == value }); at >= 0 {
+		n = &own.issued[at]
+	} else if value != b.Security.Nonce {
+		return false
+	} else if value != n.value {
+		*n = nonce{value: strings.Clone(value), count: max(b.Security.NonceCount, 1), end: b.Security.NonceEnd}
+	}
+	if count <= n.count || !time.Now().Before(n.end) {
+		return false
+	}
+	if n.count == 0 {
+		n.end = time.Now().Add(lifetime)
+	}
+	n.count = count
+	return true
+}
+
+func (t *nonces) forget(id location.BindingID) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.byBinding, id)
+}

@@ -4,7 +4,6 @@
 package pcscf
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -31,7 +30,7 @@ type PCSCF struct {
 func New(config Config) (*PCSCF, error) {
 	config = config.withDefaults()
 	if err := config.check(); err != nil {
-		return nil, fmt.Errorf("P-CSCF: %w", err)
+		return nil, err
 	}
 	p := &PCSCF{config: config, sealer: routeset.Sealer{Secret: config.Secret}}
 	p.node = config.Stack.NewNode(transaction.NodeConfig{Name: "pcscf", Handle: p.handle, Admit: p.admit, ReplyFlow: p.replyFlow})
@@ -51,12 +50,12 @@ func New(config Config) (*PCSCF, error) {
 // Start opens the core side and then the access side. After an error, call Close.
 func (p *PCSCF) Start() error {
 	if err := p.config.Listen(p.node); err != nil {
-		return fmt.Errorf("P-CSCF: %w", err)
+		return err
 	}
 	for _, addr := range p.config.Access.Addrs {
 		for _, port := range p.accessPorts(addr) {
 			if _, err := p.node.Transport().Listen(port); err != nil {
-				return fmt.Errorf("P-CSCF: %w", err)
+				return err
 			}
 		}
 	}

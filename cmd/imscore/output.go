@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -51,3 +52,5 @@ func listCommand[T any](short string, role control.Role, path string, header []s
 	addJSONFlag(cmd)
 	return cmd
 }
+
+func timeLeft(until time.Time) string { return max(0, time.Until(until)).Round(time.Second).String() }

@@ -10,7 +10,10 @@ func newRoot() *cobra.Command {
 	root := group("imscore", "An IMS core in one binary: P-CSCF, I-CSCF, S-CSCF and HSS")
 	root.SilenceErrors, root.SilenceUsage = true, true
 	addCommonSettings(root)
+	root.AddCommand(newRunCommands()...)
 	root.AddCommand(
+		newRegistrationCommand(),
+		newSACommand(),
 		newUECommand(),
 		newSubscriberCommand(),
 		newVersionCommand(),

@@ -5,6 +5,9 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pkg/diameter"
+	"github.com/imscore/imscore/pkg/digest"
 	"github.com/imscore/imscore/pkg/sip"
 )
 
@@ -70,3 +73,58 @@ func (u *URI) UnmarshalText(text []byte) error {
 
 // IsSet reports whether a URI was given.
 func (u URI) IsSet() bool { return u.Scheme != "" }
+
+// Endpoint is an IP address with an optional port.
+type Endpoint struct{ netip.AddrPort }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (e *Endpoint) UnmarshalText(text []byte) (err error) {
+	if e.AddrPort, err = netip.ParseAddrPort(string(text)); err == nil {
+		return nil
+	}
+	var ip IP
+	err = ip.UnmarshalText(text)
+	e.AddrPort = netip.AddrPortFrom(ip.Addr, 0)
+	return err
+}
+
+// Digits is a telephone number or a part of one.
+type Digits string
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Digits) UnmarshalText(text []byte) error {
+	if *d = Digits(text); strings.Trim(string(text), "0123456789") != "" {
+		return fmt.Errorf("%q may hold only digits", text)
+	}
+	return nil
+}
+
+// Suite is a pair of IPsec algorithms.
+type Suite struct{ ipsec.Suite }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (s *Suite) UnmarshalText(text []byte) (err error) {
+	s.Suite, err = ipsec.ParseSuite(string(text))
+	return err
+}
+
+// DigestAlgorithm is a hash for passwords.
+type DigestAlgorithm digest.Algorithm
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (a *DigestAlgorithm) UnmarshalText(text []byte) error {
+	algorithm, ok := digest.ParseAlgorithm(string(text))
+	if *a = DigestAlgorithm(algorithm); !ok || algorithm.IsAKA() {
+		return fmt.Errorf("%q is not MD5 or SHA-256", text)
+	}
+	return nil
+}
+
+// DiameterPeer is "host", "host:port" or "sctp://host:port".
+type DiameterPeer struct{ diameter.Peer }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (p *DiameterPeer) UnmarshalText(text []byte) (err error) {
+	p.Peer, err = diameter.ParsePeer(string(text))
+	return err
+}

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/imscore/imscore/internal/admin"
+	"github.com/imscore/imscore/internal/control"
+)
+
+func newRegistrationCommand() *cobra.Command {
+	return group("registration", "Show and act on registrations",
+		listCommand("List the registered contacts", control.SCSCF, admin.RegistrationsPath,
+			[]string{"IMPI", "IDENTITIES", "CONTACT", "SCHEME", "EXPIRES IN", "USER AGENT"},
+			func(g admin.Registration) []string {
+				return []string{g.IMPI, strings.Join(g.Identities, " "), g.Contact, g.Scheme, timeLeft(g.Expires), g.UserAgent}
+			}),
+		registrationAction("reauth", "Make a user authenticate again", "Asked %s to authenticate again.\n"),
+		registrationAction("deregister", "End a user's registrations and calls", "De-registered %s.\n"),
+	)
+}
+
+func registrationAction(verb, short, done string) *cobra.Command {
+	return &cobra.Command{
+		Use: verb + " IDENTITY", Short: short, Args: cobra.ExactArgs(1),
+		Long: short + ".\n\nIDENTITY is a private or public identity, an IMSI, a user name or a number.",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			client, err := connect(cmd, control.SCSCF)
+			if err != nil {
+				return err
+			}
+			_, err = control.Send[admin.Subject](cmd.Context(), client, http.MethodPost, admin.RegistrationsPath+"/"+verb, admin.Subject{Identity: args[0]})
+			if err == nil {
+				_, err = fmt.Fprintf(cmd.OutOrStdout(), done, args[0])
+			}
+			return err
+		},
+	}
+}

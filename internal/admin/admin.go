@@ -1,0 +1,63 @@
+// Package admin is the HTTP face of a running core: its management API and its
+// health checks.
+package admin
+
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/imscore/imscore/hss"
+	"github.com/imscore/imscore/internal/control"
+	"github.com/imscore/imscore/internal/provision"
+	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pcscf"
+	"github.com/imscore/imscore/scscf"
+)
+
+// The paths of the lists.
+const (
+	RegistrationsPath = "/api/v1/registrations"
+	SAsPath           = "/api/v1/sas"
+	CallsPath         = "/api/v1/calls"
+)
+
+// Roles are those that run in the process. The others are nil.
+type Roles struct {
+	PCSCF   *pcscf.PCSCF
+	Backend ipsec.Backend
+	SCSCF   *scscf.SCSCF
+	HSS     *hss.HSS
+}
+
+// API returns the routes of the given roles.
+func API(roles Roles) http.Handler {
+	mux := http.NewServeMux()
+	if roles.HSS != nil {
+		provision.Routes(mux, roles.HSS)
+	}
+	if roles.SCSCF != nil {
+		registrationRoutes(mux, roles.SCSCF)
+	}
+	if roles.PCSCF != nil {
+		saRoutes(mux, roles.PCSCF, roles.Backend)
+	}
+	mux.Handle("/", control.Handler(func(r *http.Request) (struct{}, error) {
+		return struct{}{}, control.Fail(http.StatusNotFound, fmt.Errorf("no role in this process serves %s %.80q", r.Method, r.URL.Path))
+	}))
+	return mux
+}
+
+// Health serves /healthz, which says that the process lives, and /readyz,
+// which says whether it can serve and if not, why.
+func Health(ready func() error) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ready")
+	})
+	return mux
+}

@@ -1,0 +1,62 @@
+package admin
+
+import (
+	"fmt"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/imscore/imscore/internal/control"
+	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pcscf"
+)
+
+// SASet is the four SAs of one authentication.
+type SASet struct {
+	IMPI    string    `json:"impi"`
+	State   string    `json:"state"` // temporary, new or old
+	InUse   bool      `json:"in_use"`
+	Alg     string    `json:"alg"`
+	EAlg    string    `json:"ealg"`
+	UE      Endpoint  `json:"ue"`
+	PCSCF   Endpoint  `json:"pcscf"`
+	Expires time.Time `json:"expires"`
+	Traffic Traffic   `json:"traffic"`
+
+	set ipsec.Set
+}
+
+// Endpoint is one side of a set, under the names of TS 33.203 annex H.
+type Endpoint struct {
+	Addr       netip.Addr `json:"address"`
+	ClientPort uint16     `json:"port_c"`
+	ServerPort uint16     `json:"port_s"`
+	ClientSPI  ipsec.SPI  `json:"spi_c"`
+	ServerSPI  ipsec.SPI  `json:"spi_s"`
+}
+
+// Traffic counts a set's packets, as the P-CSCF sees them.
+type Traffic struct {
+	PacketsIn       uint64 `json:"packets_in"`
+	PacketsOut      uint64 `json:"packets_out"`
+	FailedIntegrity uint64 `json:"failed_integrity"`
+	Replayed        uint64 `json:"replayed"`
+}
+
+func saRoutes(mux *http.ServeMux, p *pcscf.PCSCF, backend ipsec.Backend) {
+	mux.Handle("GET "+SAsPath, control.Handler(func(r *http.Request) (control.Page[SASet], error) {
+		var all []SASet
+		for _, s := range p.SASets() {
+			all = append(all, SASet{
+				IMPI: s.IMPI, State: s.Slot.String(), InUse: s.InUse, Expires: s.Expires.UTC(), set: s.Set,
+				Alg: string(s.Set.Suite.Integrity), EAlg: string(s.Set.Suite.Encryption), UE: Endpoint(s.Set.Remote), PCSCF: Endpoint(s.Set.Local),
+			})
+		}
+		page, err := control.PageOf(r, all, func(s SASet) string { return fmt.Sprint(s.IMPI, " ", s.UE.Addr, s.State, s.PCSCF.ServerSPI) })
+		for i, s := range page.Items {
+			counters, _ := backend.Counters(s.set) // a set that is being added or removed has none
+			page.Items[i].Traffic = Traffic(counters)
+		}
+		return page, err
+	}))
+}

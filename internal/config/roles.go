@@ -1,0 +1,133 @@
+package config
+
+import "time"
+
+// Element is what every CSCF has on the core side.
+type Element struct {
+	CorePort uint16 `yaml:"core_port"`
+	// Host, if set, stands for the address in the element's URIs and names it in Diameter.
+	Host Domain `yaml:"host"`
+}
+
+// PCSCF configures the P-CSCF.
+type PCSCF struct {
+	Element
+	Port           uint16          `yaml:"port"`
+	Aliases        []Domain        `yaml:"aliases"`
+	VisitedNetwork Domain          `yaml:"visited_network"`
+	AccessNetworks []AccessNetwork `yaml:"access_networks"`
+	TLS            TLS             `yaml:"tls"`
+	Security       Security        `yaml:"security"`
+	Emergency      Emergency       `yaml:"emergency"`
+}
+
+// AccessNetwork says what access the phones in a range are on.
+type AccessNetwork struct {
+	Net    Net               `yaml:"net"`
+	Type   string            `yaml:"type"`
+	Params map[string]string `yaml:"params"`
+}
+
+// TLS configures TLS and secure WebSocket. Port 0 is closed.
+type TLS struct {
+	Port          uint16 `yaml:"port"`
+	WebSocketPort uint16 `yaml:"websocket_port"`
+	Certificate   string `yaml:"certificate"`
+	Key           string `yaml:"key"`
+}
+
+// Security is the P-CSCF's side of the security agreement.
+type Security struct {
+	Algorithms              []Suite  `yaml:"algorithms"`
+	RequireEncryption       bool     `yaml:"require_encryption"`
+	AnnounceChosenOnly      bool     `yaml:"announce_chosen_only"`
+	AllowAKAWithoutIPsec    bool     `yaml:"allow_aka_without_ipsec"`
+	ServerPorts             []uint16 `yaml:"server_ports"`
+	ClientPorts             []uint16 `yaml:"client_ports"`
+	MaxTemporaryPerAddress  int      `yaml:"max_temporary_per_address"`
+	MaxTemporaryPerIdentity int      `yaml:"max_temporary_per_identity"`
+}
+
+// Emergency says what an emergency request is and where it goes.
+type Emergency struct {
+	Target  URI      `yaml:"target"`
+	Numbers []Digits `yaml:"numbers"`
+}
+
+// ICSCF configures the I-CSCF.
+type ICSCF struct {
+	Element
+	Patience time.Duration `yaml:"patience"`
+}
+
+// SCSCF configures the S-CSCF.
+type SCSCF struct {
+	Element
+	Registration Registration `yaml:"registration"`
+	Sessions     Sessions     `yaml:"sessions"`
+	Routing      Routing      `yaml:"routing"`
+	// SharedCriteria names a profile file for each shared set of filter criteria.
+	SharedCriteria map[uint32]string `yaml:"shared_criteria"`
+	// CallRecords is a file, relative to the data directory, or [Off].
+	CallRecords string `yaml:"call_records"`
+}
+
+// Registration is the registrar's policy.
+type Registration struct {
+	MinExpires         time.Duration     `yaml:"min_expires"`
+	MaxExpires         time.Duration     `yaml:"max_expires"`
+	AwaitAuth          time.Duration     `yaml:"await_auth"`
+	AlwaysAuthenticate bool              `yaml:"always_authenticate"`
+	ReauthTime         time.Duration     `yaml:"reauth_time"`
+	NonceLifetime      time.Duration     `yaml:"nonce_lifetime"`
+	DigestAlgorithms   []DigestAlgorithm `yaml:"digest_algorithms"`
+	GIBA               bool              `yaml:"giba"`
+	MaxFlows           int               `yaml:"max_flows"`
+	RouteEmergency     bool              `yaml:"route_emergency"`
+}
+
+// Sessions is the policy for calls.
+type Sessions struct {
+	Patience                   time.Duration `yaml:"patience"`
+	RingTime                   time.Duration `yaml:"ring_time"`
+	SessionExpires             time.Duration `yaml:"session_expires"`
+	MinSessionExpires          time.Duration `yaml:"min_session_expires"`
+	MaxCallDuration            time.Duration `yaml:"max_call_duration"`
+	MaxDialogs                 int           `yaml:"max_dialogs"`
+	ChallengeDigestUsers       bool          `yaml:"challenge_digest_users"`
+	RejectUnsubscribedServices bool          `yaml:"reject_unsubscribed_services"`
+}
+
+// Routing says where numbers and other domains are.
+type Routing struct {
+	CountryCode         Digits        `yaml:"country_code"`
+	NationalPrefix      Digits        `yaml:"national_prefix"`
+	InternationalPrefix Digits        `yaml:"international_prefix"`
+	ENUM                []Domain      `yaml:"enum"`
+	Numbers             []NumberRoute `yaml:"numbers"`
+	Domains             []DomainRoute `yaml:"domains"`
+}
+
+// NumberRoute leads numbers with a prefix to a trunk or another IMS.
+type NumberRoute struct {
+	Prefix string `yaml:"prefix"`
+	Domain Domain `yaml:"domain"`
+	Via    []URI  `yaml:"via"`
+}
+
+// DomainRoute is a static route to a domain, or to "*".
+type DomainRoute struct {
+	Domain string `yaml:"domain"`
+	Via    []URI  `yaml:"via"`
+}
+
+// HSS configures the HSS.
+type HSS struct {
+	Port uint16 `yaml:"port"`
+	SCTP bool   `yaml:"sctp"`
+	Host Domain `yaml:"host"`
+	// PeerHosts, if set, limits Diameter peers to these Origin-Host names.
+	PeerHosts []string `yaml:"peer_hosts"`
+	IND       uint16   `yaml:"ind"`
+	INDBits   uint8    `yaml:"ind_bits"`
+}

@@ -1,0 +1,108 @@
+package core
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+
+	"github.com/imscore/imscore/hss"
+	"github.com/imscore/imscore/internal/config"
+	"github.com/imscore/imscore/internal/control"
+	"github.com/imscore/imscore/internal/store"
+	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/diameter"
+)
+
+// HSSConfig returns the HSS's part of the settings.
+func HSSConfig(c *config.Config, db hss.Store) hss.Config {
+	return hss.Config{Store: db, Domain: string(c.Domain), IND: hss.IND{Value: c.HSS.IND, Bits: c.HSS.INDBits}}
+}
+
+func (c *Core) startHSS() (err error) {
+	if !c.runs(control.HSS) {
+		return nil
+	}
+	db, err := c.openStore()
+	if err != nil {
+		return err
+	}
+	hssConfig := HSSConfig(c.config, db)
+	hssConfig.Log = c.logOf(control.HSS)
+	if c.HSS, err = hss.New(hssConfig); err != nil {
+		return fmt.Errorf("HSS: %w", err)
+	}
+	c.closers = append(c.closers, c.HSS.Close)
+
+	settings, addr := c.config.HSS, c.coreAddr(c.config.HSS.Port)
+	server := diameter.ServerConfig{Node: c.diameterNode(control.HSS, cmp.Or(settings.Host, "hss."+c.config.Domain)), TCP: []netip.AddrPort{addr}, Hosts: settings.PeerHosts}
+	if settings.SCTP {
+		server.SCTP = server.TCP
+	}
+	for _, own := range []netip.Addr{addr.Addr(), netip.AddrFrom4([4]byte{127, 0, 0, 1}), netip.IPv6Loopback()} {
+		server.Allow = append(server.Allow, netip.PrefixFrom(own, own.BitLen()))
+	}
+	for _, peer := range c.config.Core.Peers {
+		server.Allow = append(server.Allow, peer.Net.Prefix)
+	}
+	if c.cxServer, err = cx.Listen(cx.ServerConfig{ServerConfig: server, HSS: c.HSS}); err != nil {
+		return fmt.Errorf("HSS: %w", err)
+	}
+	c.closers = append(c.closers, c.cxServer.Close)
+	c.HSS.Attach(nil, c.cxServer)
+	hssConfig.Log.Info().Stringer("cx", addr).Msg("listening")
+	return nil
+}
+
+func (c *Core) openStore() (hss.Store, error) {
+	if c.config.Data == "" {
+		return store.NewMemory(), nil
+	}
+	db, err := store.Open(c.config.Data)
+	if err != nil {
+		return nil, err
+	}
+	c.closers = append(c.closers, db.Close)
+	return db, nil
+}
+
+func (c *Core) diameterNode(role control.Role, host config.Domain) diameter.Node {
+	s := c.config.Cx
+	return diameter.Node{
+		Host: string(host), Realm: string(cmp.Or(s.Realm, c.config.Domain)),
+		Network: c.options.Network, Timeout: s.Timeout, Watchdog: s.Watchdog, Log: c.logOf(role),
+	}
+}
+
+// reachHSS returns the HSS for a CSCF: the one in this process, or else a
+// Diameter client, which is then returned too.
+func (c *Core) reachHSS(role control.Role, e config.Element) (cx.HSS, *cx.Client, error) {
+	if c.HSS != nil {
+		return c.tapped(role, c.HSS), nil, nil
+	}
+	// Each CSCF of a pool needs a Diameter identity of its own.
+	addr := c.config.Core.Address.Addr
+	host := cmp.Or(e.Host, config.Domain(fmt.Sprintf("%s-%x-%d.%s", role, addr.AsSlice(), e.CorePort, c.config.Domain)))
+	client := cx.ClientConfig{
+		Node: c.diameterNode(role, host), DestinationRealm: c.config.Cx.DestinationRealm,
+		Peers: convert(c.config.Cx.Peers, func(p config.DiameterPeer) diameter.Peer { return p.Peer }),
+	}
+	if len(client.Peers) == 0 {
+		client.Peers = []diameter.Peer{{Host: addr.String(), Port: c.config.HSS.Port}}
+	}
+	if addr != config.Default().Core.Address.Addr { // from loopback, no other host could be reached
+		client.Local = addr
+	}
+	remote, err := cx.Dial(client)
+	if err != nil {
+		return nil, nil, fmt.Errorf("Cx: %w", err)
+	}
+	c.cxClients, c.closers = append(c.cxClients, remote), append(c.closers, remote.Close)
+	return c.tapped(role, remote), remote, nil
+}
+
+func peerDown(p diameter.PeerStatus) error {
+	if p.Err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", p.Peer, p.Err)
+}

@@ -1,0 +1,75 @@
+package core
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/imscore/imscore/internal/config"
+	"github.com/imscore/imscore/internal/control"
+	"github.com/imscore/imscore/internal/provision/file"
+	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/digest"
+	"github.com/imscore/imscore/scscf"
+)
+
+func (c *Core) startSCSCF() error {
+	if !c.runs(control.SCSCF) {
+		return nil
+	}
+	settings := c.config.SCSCF
+	hss, remote, err := c.reachHSS(control.SCSCF, settings.Element)
+	if err != nil {
+		return err
+	}
+	r := settings.Registration
+	role := scscf.Config{
+		Element: c.element(control.SCSCF, settings.Element), HSS: hss, ICSCF: c.icscfURI(), GRUUSecret: c.secretFor("gruu"),
+		MinExpires: r.MinExpires, MaxExpires: r.MaxExpires, AwaitAuth: r.AwaitAuth, AlwaysAuthenticate: r.AlwaysAuthenticate,
+		ReauthTime: r.ReauthTime, NonceLifetime: r.NonceLifetime, GIBA: r.GIBA, MaxFlows: r.MaxFlows, RouteEmergency: r.RouteEmergency,
+		DigestAlgorithms: convert(r.DigestAlgorithms, func(a config.DigestAlgorithm) digest.Algorithm { return digest.Algorithm(a) }),
+	}
+	if role.SharedCriteria, err = loadSharedCriteria(settings.SharedCriteria); err != nil {
+		return err
+	}
+	if role.Sessions, err = c.sessionConfig(); err != nil {
+		return err
+	}
+	if c.SCSCF, err = scscf.New(role); err != nil {
+		return fmt.Errorf("S-CSCF: %w", err)
+	}
+	c.onClose(c.SCSCF.Close)
+	if remote != nil {
+		remote.Serve(c.SCSCF)
+	} else {
+		c.HSS.Attach(c.SCSCF, c.cxServer)
+	}
+	if err := c.SCSCF.Start(); err != nil {
+		return fmt.Errorf("S-CSCF: %w", err)
+	}
+	role.Log.Info().Stringer("sip", role.Addr).Msg("listening")
+	return nil
+}
+
+func loadSharedCriteria(paths map[uint32]string) (map[uint32][]cx.FilterCriterion, error) {
+	sets := map[uint32][]cx.FilterCriterion{}
+	for id, path := range paths {
+		data, err := os.ReadFile(path)
+		if err == nil {
+			sets[id], err = criteriaOf(data)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("scscf.shared_criteria.%d: %s: %w", id, path, err)
+		}
+	}
+	return sets, nil
+}
+
+func criteriaOf(profileFile []byte) ([]cx.FilterCriterion, error) {
+	document, err := file.ReadProfile(profileFile)
+	if err != nil {
+		return nil, err
+	}
+	document.Name = "shared" // only the criteria count
+	profile, err := document.Parse()
+	return profile.Criteria, err
+}

@@ -1,0 +1,93 @@
+package core
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/imscore/imscore/internal/admin"
+	"github.com/imscore/imscore/internal/config"
+	"github.com/imscore/imscore/internal/control"
+)
+
+const (
+	headerTimeout = 10 * time.Second
+	idleTimeout   = time.Minute
+)
+
+// API returns the management API of the roles in this process.
+func (c *Core) API() http.Handler {
+	return admin.API(admin.Roles{PCSCF: c.PCSCF, Backend: c.Backend, SCSCF: c.SCSCF, HSS: c.HSS})
+}
+
+// claimDataDir takes the control socket, which keeps a second process of the
+// same role off the directory. serve starts to answer on it.
+func (c *Core) claimDataDir() (serve func() error, err error) {
+	if c.config.Data == "" {
+		return func() error { return nil }, nil
+	}
+	listener, err := control.Listen(c.config.Data, c.options.Role)
+	if err != nil {
+		return nil, err
+	}
+	c.onClose(func() { _ = listener.Close() }) // once served, it is closed already
+	return func() error { c.serve(listener, c.API()); return nil }, nil
+}
+
+func (c *Core) serve(listener net.Listener, handler http.Handler) {
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout}
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			c.options.Log.Error().Err(err).Stringer("address", listener.Addr()).Msg("no longer serving")
+		}
+	}()
+	c.onClose(func() {
+		_ = server.Close() // only the listener could fail, and Serve reports that
+		<-done
+	})
+}
+
+func (c *Core) startAdmin() error {
+	if c.config.Admin == config.Off || c.config.Admin == "" {
+		return nil
+	}
+	addr, err := adminAddr(c.config.Admin)
+	if err != nil {
+		return err
+	}
+	// The four role commands must start side by side with no flags at all.
+	spare := 0
+	if c.options.Role != control.All && c.config.Admin == config.DefaultAdmin {
+		spare = 3
+	}
+	listener, err := c.options.Network.ListenTCP(addr)
+	for ; spare > 0 && errors.Is(err, syscall.EADDRINUSE); spare-- {
+		addr = netip.AddrPortFrom(addr.Addr(), addr.Port()+1)
+		listener, err = c.options.Network.ListenTCP(addr)
+	}
+	if err != nil {
+		return fmt.Errorf("admin port (--admin): %w", err)
+	}
+	c.serve(listener, admin.Health(c.Ready))
+	c.options.Log.Info().Stringer("admin", listener.Addr()).Msg("listening")
+	return nil
+}
+
+func adminAddr(text string) (netip.AddrPort, error) {
+	literal := strings.Replace(text, "localhost:", "127.0.0.1:", 1)
+	if strings.HasPrefix(literal, ":") {
+		literal = "0.0.0.0" + literal
+	}
+	addr, err := netip.ParseAddrPort(literal)
+	if err != nil {
+		return addr, fmt.Errorf("admin: %q is not an address such as %s, or off", text, config.DefaultAdmin)
+	}
+	return addr, nil
+}

@@ -16,7 +16,7 @@ import (
 )
 
 // The range of Tw with its jitter, by default.
-const twMin, twMax = 28 * time.Second, 32 * time.Second
+const shortestTw, longestTw = 28 * time.Second, 32 * time.Second
 
 var disconnectCause = diameter.Attribute{Code: 273}
 
@@ -194,27 +194,27 @@ func TestWatchdogFollowsRFC3539(t *testing.T) {
 		peer := peers[0]
 		var dwr *diameter.Message
 		for range 20 {
-			l.takes(twMin, twMax, func() { dwr = peer.Expect(diametertest.DWR) })
+			l.takes(shortestTw, longestTw, func() { dwr = peer.Expect(diametertest.DWR) })
 			want(l, dwr.Flags, diameter.FlagRequest)
 			peer.Answer(dwr, success)
 		}
 		// Traffic puts the DWR off: one would come in place of an answer.
 		for range 5 {
-			pass(twMin - time.Second)
+			pass(shortestTw - time.Second)
 			want(l, result(peer.Ask(peer.Request(appID, echo))), diameter.Success)
 		}
 		// A suspect peer gets no requests, until it is heard again.
 		dwr = peer.Expect(diametertest.DWR)
-		pass(twMin - time.Millisecond)
+		pass(shortestTw - time.Millisecond)
 		want(l, c.Ready(), true)
-		pass(twMax - twMin + time.Millisecond)
+		pass(longestTw - shortestTw + time.Millisecond)
 		want(l, c.Ready(), false)
 		peer.Answer(dwr, success)
 		synctest.Wait()
 		want(l, c.Ready(), true)
 
 		peer.Expect(diametertest.DWR)
-		l.takes(2*twMin, 2*twMax, peer.ExpectClose)
+		l.takes(2*shortestTw, 2*longestTw, peer.ExpectClose)
 	})
 }
 

@@ -32,7 +32,7 @@ type CallRecord struct {
 	Ended time.Time `json:"ended"`
 	// Seconds is the time from the answer to the end.
 	Seconds float64 `json:"seconds"`
-	// Status is that of the final response to the INVITE.
+	// Status is that of the final response to the INVITE, or 0 if the S-CSCF stopped first.
 	Status sip.Status `json:"status"`
 	// EndedBy is "caller", "callee" or "network".
 	EndedBy string `json:"ended_by"`

@@ -294,3 +294,13 @@ func TestSCSCFAnswersOptionsToItself(t *testing.T) {
 		monitor.ExpectResponse(sip.StatusOK)
 	})
 }
+
+func TestCallInProgressIsRecordedWhenTheSCSCFStops(t *testing.T) {
+	inLab(t, SessionConfig{MaxCallDuration: time.Minute}, func(l *lab) {
+		l.alice.call(l.bob, bobURI)
+		l.scscf.Close()
+		same(l, "reason", l.record(sip.StatusOK, "network").Reason, "the S-CSCF has stopped")
+		time.Sleep(2 * time.Minute)
+		same(l, "further records", len(l.records), 0)
+	})
+}

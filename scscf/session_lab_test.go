@@ -330,9 +330,9 @@ func (t *terminal) fails(req *sip.Message, status sip.Status, words string) *sip
 	return resp
 }
 
-func (t *terminal) reject(invite *sip.Message, status sip.Status, lines ...string) {
+func (t *terminal) reject(invite *sip.Message, status sip.Status) {
 	t.lab.Helper()
-	t.Reply(invite, status, lines...)
+	t.Reply(invite, status)
 	t.ExpectRequest(sip.Ack)
 }
 
@@ -376,7 +376,7 @@ func (p party) acknowledge(to party, seq uint32) {
 }
 
 func (p party) ask(method sip.Method, lines ...string) *sip.Message {
-	req := siptest.Edit(p.Dialog.Request(method), lines...)
+	req := siptest.Edit(p.Request(method), lines...)
 	p.send(req)
 	return req
 }

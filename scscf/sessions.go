@@ -11,7 +11,6 @@ import (
 	"github.com/imscore/imscore/pkg/sip/transaction"
 	"github.com/imscore/imscore/scscf/internal/dialog"
 	"github.com/imscore/imscore/scscf/internal/dialplan"
-	"github.com/imscore/imscore/scscf/internal/ifc"
 	"github.com/imscore/imscore/scscf/internal/session"
 )
 
@@ -121,7 +120,13 @@ func (c *SessionConfig) policy(nonceLifetime time.Duration) (session.Policy, err
 	return p, err
 }
 
-// newSessions returns what takes every request that is not for the registrar or the reg event.
+// sessions takes every request that is not for the registrar or the reg event.
+type sessions struct{ *session.Router }
+
+func (s *sessions) handle(tx *transaction.Server) { s.Handle(tx) }
+
+func (s *sessions) close() { s.Dialogs.Close() }
+
 func newSessions(s *SCSCF) (*sessions, error) {
 	c := s.config.Sessions
 	c.setDefaults()
@@ -143,7 +148,7 @@ func newSessions(s *SCSCF) (*sessions, error) {
 		dialogs.Finished = func(r dialog.Record) { c.OnCallEnd(callRecord(r)) }
 	}
 	router := session.New(session.Config{
-		Element: &s.config.Element, Node: s.node, Engine: s.engine, HSS: s.config.HSS, Users: s.users, Criteria: ifc.New(s.config.SharedCriteria, s.config.Log),
+		Element: &s.config.Element, Node: s.node, Engine: s.engine, HSS: s.config.HSS, Users: s.users, Criteria: s.criteria,
 		Dialogs: dialog.New(dialogs), Policy: policy, ICSCF: []string{home.Bracketed()}, ENUM: enum,
 	})
 	s.users.OnEnd(router.BindingEnded)
@@ -171,9 +176,3 @@ func (c *Config) enum() (session.ENUM, error) {
 		return uri, err
 	}, nil
 }
-
-type sessions struct{ *session.Router }
-
-func (s *sessions) handle(tx *transaction.Server) { s.Handle(tx) }
-
-func (*sessions) close() {}

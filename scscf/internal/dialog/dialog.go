@@ -93,7 +93,7 @@ func (d *Dialog) Steer(req *sip.Message, from Side) *sip.Refusal {
 			d.setTimer(0, d.releaseDoomed)
 		}
 	case sip.Bye:
-		if d.session.first && d.state == confirmed {
+		if d.isTheCall() {
 			d.session.noteEnd([...]Party{Caller: ByCaller, Callee: ByCallee}[from], strings.Clone(req.Get(sip.HReason)))
 		}
 	case sip.Refer:
@@ -197,8 +197,13 @@ func (d *Dialog) hangUp() {
 	}
 }
 
+// isTheCall reports whether the call ends with d, and not just one of its forks.
+func (d *Dialog) isTheCall() bool {
+	return d.session.first && d.state == confirmed && d.session.count(confirmed) == 1
+}
+
 func (d *Dialog) forget(reason string) {
-	if d.session.first {
+	if d.isTheCall() {
 		d.session.noteEnd(ByNetwork, reason)
 	}
 	d.end()

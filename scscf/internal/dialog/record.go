@@ -116,9 +116,8 @@ func (s *Session) leaveCall() {
 	}
 	last := c != nil && c.passes == 0
 	t.mu.Unlock()
-	if last && t.config.Finished != nil && !invitesRetry(c.Status) {
-		c.Ended = time.Now()
-		t.config.Finished(c.Record)
+	if last {
+		t.finish(c.Record)
 	}
 }
 
@@ -130,9 +129,15 @@ func invitesRetry(status sip.Status) bool {
 
 // Calls returns the calls in progress, oldest first.
 func (t *Table) Calls() []Record {
-	var records []Record
-	seen := map[*call]bool{nil: true}
 	t.mu.Lock()
+	records := t.records()
+	t.mu.Unlock()
+	slices.SortFunc(records, func(a, b Record) int { return cmp.Or(a.Started.Compare(b.Started), cmp.Compare(a.CallID, b.CallID)) })
+	return records
+}
+
+func (t *Table) records() (records []Record) {
+	seen := map[*call]bool{nil: true}
 	for _, sessions := range t.byCallID {
 		for _, s := range sessions {
 			if !seen[s.call] {
@@ -141,7 +146,30 @@ func (t *Table) Calls() []Record {
 			}
 		}
 	}
-	t.mu.Unlock()
-	slices.SortFunc(records, func(a, b Record) int { return cmp.Or(a.Started.Compare(b.Started), cmp.Compare(a.CallID, b.CallID)) })
 	return records
+}
+
+// Close hands over the records of the calls in progress, whose end nobody will see.
+func (t *Table) Close() {
+	t.mu.Lock()
+	records := t.records()
+	for _, sessions := range t.byCallID {
+		for _, s := range sessions {
+			s.call = nil
+		}
+	}
+	t.mu.Unlock()
+	for _, r := range records {
+		if r.EndedBy == "" {
+			r.EndedBy, r.Reason = ByNetwork, "the S-CSCF has stopped"
+		}
+		t.finish(r)
+	}
+}
+
+func (t *Table) finish(r Record) {
+	if t.config.Finished != nil && !invitesRetry(r.Status) {
+		r.Ended = time.Now()
+		t.config.Finished(r)
+	}
 }

@@ -1,7 +1,6 @@
 package dialog
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/imscore/imscore/pkg/sip"
@@ -191,16 +190,21 @@ func (s *Session) Settle(final *sip.Message) {
 
 // review leaves the call, and then the table, when no dialog needs them.
 func (s *Session) review() {
-	if s.relay != nil || s.has(confirmed) {
+	if s.relay != nil || s.count(confirmed) > 0 {
 		return
 	}
 	s.leaveCall()
-	if !s.closed && !s.has(subscribed) {
+	if !s.closed && s.count(subscribed) == 0 {
 		s.closed = true
 		s.table.remove(s)
 	}
 }
 
-func (s *Session) has(wanted state) bool {
-	return slices.ContainsFunc(s.dialogs, func(d *Dialog) bool { return d.state == wanted })
+func (s *Session) count(wanted state) (n int) {
+	for _, d := range s.dialogs {
+		if d.state == wanted {
+			n++
+		}
+	}
+	return n
 }

@@ -31,6 +31,7 @@ func TestHeapPerRegisteredPhone(t *testing.T) {
 			r.hss.accounts[h.username] = &account{scheme: cx.SchemeAKAv1, sets: [][]cx.ServiceProfile{identities("sip:"+number+"@ims.test", "tel:"+number, h.impu)}}
 			h.register()
 			delete(r.hss.accounts, h.username)
+			time.Sleep(time.Millisecond) // timers that fire together leave goroutines in the heap
 			for _, asserted := range []string{"<tel:" + number + ">", h.path} {
 				w := r.watcher("192.0.2.1:5062", "sip:"+number+"@ims.test").via(r.edge)
 				w.subscribe(200, "Route: "+h.route, "P-Asserted-Identity: "+asserted)

@@ -180,7 +180,7 @@ func withRig(t *testing.T, tune func(*scscf.Config), test func(*rig)) {
 		defer r.Close()
 		r.edge = r.peer("10.0.0.1:5060")
 		test(r)
-		time.Sleep(time.Minute)
+		time.Sleep(2 * time.Minute) // a request may time out on TCP and then on UDP
 		if n := stack.Transactions(); n != 0 {
 			t.Errorf("%d transactions are left", n)
 		}

@@ -56,11 +56,8 @@ type subscription struct {
 	event, icid string
 	since       uint64 // the revision of the store when it was made
 
-	// Used only on the dialog's call.
-	dialog  *sip.Dialog
-	version uint32
-
 	// Guarded by Notifier.mu.
+	dialog  dialog
 	expires time.Time
 	timer   *time.Timer
 	ended   []location.Ended
@@ -105,7 +102,7 @@ func (n *Notifier) add(sub *subscription) {
 	} else if len(live) >= maxPerTopic {
 		n.terminate(live[0], "rejected")
 	}
-	n.byTag[sub.dialog.Local.Tag()] = sub
+	n.byTag[sub.dialog.localTag()] = sub
 	n.byTopic[sub.topic] = append(n.byTopic[sub.topic], sub)
 }
 
@@ -113,7 +110,7 @@ func (n *Notifier) remove(sub *subscription) {
 	if sub.owed = false; sub.timer != nil {
 		sub.timer.Stop()
 	}
-	delete(n.byTag, sub.dialog.Local.Tag())
+	delete(n.byTag, sub.dialog.localTag())
 	rest := slices.DeleteFunc(n.byTopic[sub.topic], func(s *subscription) bool { return s == sub })
 	if n.byTopic[sub.topic] = rest; len(rest) == 0 {
 		delete(n.byTopic, sub.topic)
@@ -194,7 +191,7 @@ func (n *Notifier) topicsOf(change location.Change) []string {
 
 func (n *Notifier) hold(sub *subscription) {
 	sub.holds++
-	n.Node.Stack().Do(sub.dialog.CallID, func(c *transaction.Call) {
+	n.Node.Stack().Do(sub.dialog.callID, func(c *transaction.Call) {
 		c.After(phoneFirst, func() {
 			n.mu.Lock()
 			defer n.mu.Unlock()
@@ -211,7 +208,7 @@ func (n *Notifier) flush(topic string) {
 	for _, sub := range subs {
 		if sub.owed && !sub.busy && (sub.holds == 0 || !phoneOwed) {
 			sub.busy = true
-			n.Node.Stack().Do(sub.dialog.CallID, func(c *transaction.Call) { n.notify(c, sub) })
+			n.Node.Stack().Do(sub.dialog.callID, func(c *transaction.Call) { n.notify(c, sub) })
 		}
 	}
 }
@@ -219,8 +216,9 @@ func (n *Notifier) flush(topic string) {
 // notify sends the state as it is now.
 func (n *Notifier) notify(c *transaction.Call, sub *subscription) {
 	n.mu.Lock()
-	sets, ended := n.scope(sub.watcher), sub.ended
-	if sub.changed && sub.ending == "" && !sub.concerned(sets, sub.dialog.Target) {
+	sets, ended, dialog := n.scope(sub.watcher), sub.ended, sub.dialog.expand()
+	sub.dialog.localSeq++
+	if sub.changed && sub.ending == "" && !sub.concerned(sets, dialog.Target) {
 		sub.ending = "noresource"
 	}
 	state, last := fmt.Sprintf("active;expires=%.0f", max(time.Until(sub.expires), time.Second).Seconds()), sub.ending != ""
@@ -231,9 +229,8 @@ func (n *Notifier) notify(c *transaction.Call, sub *subscription) {
 	n.mu.Unlock()
 
 	doc := n.document(sub.watcher, sets, ended)
-	doc.Version = sub.version
-	sub.version++
-	req := sub.dialog.Request(sip.Notify)
+	doc.Version = dialog.LocalSeq // both count the NOTIFYs before this one
+	req := dialog.Request(sip.Notify)
 	req.Add(sip.HContact, n.contact)
 	req.Add(sip.HEvent, sub.event)
 	req.Add(sip.HSubscriptionState, state)

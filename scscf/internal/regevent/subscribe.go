@@ -123,7 +123,7 @@ func (n *Notifier) open(req, resp *sip.Message) (*subscription, *sip.Refusal) {
 			"only the user, its P-CSCF and its application servers may watch %.80s", resource.AOR())
 	}
 	resp.Copy(req, sip.HRecordRoute)
-	sub := &subscription{watcher: w, since: since, dialog: dialog, event: reginfo.EventPackage}
+	sub := &subscription{watcher: w, since: since, dialog: compact(dialog), event: reginfo.EventPackage}
 	if _, params := sip.SplitParams(req.Get(sip.HEvent)); params.Has("id") {
 		sub.event += ";id=" + sip.QuoteIfNeeded(params.Get("id"))
 	}
@@ -165,14 +165,14 @@ func (n *Notifier) resume(req, _ *sip.Message) (*subscription, *sip.Refusal) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	sub := n.byTag[req.ToTag()]
-	switch seq := req.CSeq().Number; {
-	case sub == nil || sub.ending != "" || !sub.dialog.Matches(req):
+	if sub == nil || sub.ending != "" || !sub.dialog.expand().Matches(req) {
 		return nil, sip.Refuse(sip.StatusDoesNotExist, CauseNoSubscription, "the subscription has ended")
-	case seq <= sub.dialog.RemoteSeq:
-		return nil, sip.Refuse(sip.StatusInternalError, CauseOutOfOrder, "CSeq %d is not above %d", seq, sub.dialog.RemoteSeq)
-	default:
-		sub.dialog.RemoteSeq = seq
-		_ = sub.dialog.Retarget(req) // without a usable Contact the old target stands
-		return sub, nil
 	}
+	dialog, seq := sub.dialog.expand(), req.CSeq().Number
+	if seq <= dialog.RemoteSeq {
+		return nil, sip.Refuse(sip.StatusInternalError, CauseOutOfOrder, "CSeq %d is not above %d", seq, dialog.RemoteSeq)
+	}
+	_ = dialog.Retarget(req) // without a usable Contact the old target stands
+	sub.dialog.remoteSeq, sub.dialog.target = seq, dialog.Target.String()
+	return sub, nil
 }

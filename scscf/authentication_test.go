@@ -315,6 +315,18 @@ func TestDigestDeregistrationByEitherRoute(t *testing.T) {
 	})
 }
 
+func TestDigestUserRegistersANumberThatIsNotItsName(t *testing.T) {
+	withRig(t, nil, func(r *rig) {
+		a := r.hss.accounts["alice@ims.test"]
+		a.impi, a.sets[0] = "alice@ims.test", identities("sip:200@ims.test")
+		r.hss.accounts["200@ims.test"] = a
+		h := r.handset("alice@ims.test", "sip:200@ims.test", "192.0.2.1")
+		h.register()
+		h.register()
+		r.wantSARs(cx.Registration, cx.ReRegistration)
+	})
+}
+
 func TestDigestOverTLSRefreshesWithoutAChallenge(t *testing.T) {
 	withRig(t, nil, func(r *rig) {
 		h := r.softphone("192.0.2.1")

@@ -300,8 +300,6 @@ func TestUnusableProfileRegistersNobody(t *testing.T) {
 
 func TestHSSHearsOfChangesInOrder(t *testing.T) {
 	withRig(t, nil, func(r *rig) {
-		h := r.sim("192.0.2.1")
-		h.register("Expires: 60")
 		var finished []cx.AssignmentType
 		r.hss.onSAR = func(_ context.Context, q cx.SAR, _ *cx.SAA) error {
 			if q.Type == cx.TimeoutDeregistration {
@@ -310,9 +308,11 @@ func TestHSSHearsOfChangesInOrder(t *testing.T) {
 			finished = append(finished, q.Type)
 			return nil
 		}
+		h := r.sim("192.0.2.1")
+		h.register("Expires: 60")
 		time.Sleep(61 * time.Second)
 		h.register()
-		if want := []cx.AssignmentType{cx.TimeoutDeregistration, cx.Registration}; !reflect.DeepEqual(finished, want) {
+		if want := []cx.AssignmentType{cx.Registration, cx.TimeoutDeregistration, cx.Registration}; !reflect.DeepEqual(finished, want) {
 			r.Errorf("the HSS finished %v, want %v", finished, want)
 		}
 	})

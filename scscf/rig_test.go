@@ -35,6 +35,7 @@ var simCard = aka.Milenage(aka.Key{1}, aka.Key{2})
 
 // account is a subscriber of the scripted HSS.
 type account struct {
+	impi    string // the real one, if the account is filed under a public name
 	scheme  cx.Scheme
 	sets    [][]cx.ServiceProfile
 	lines   []string
@@ -89,7 +90,7 @@ func (h *scriptedHSS) MultimediaAuth(ctx context.Context, q cx.MAR) (cx.MAA, err
 	if a == nil {
 		return cx.MAA{}, cx.UserUnknown
 	}
-	answer := cx.MAA{Scheme: a.scheme, LineIDs: a.lines, Address: a.address, Digest: h.secret(q.IMPI)}
+	answer := cx.MAA{IMPI: a.impi, Scheme: a.scheme, LineIDs: a.lines, Address: a.address, Digest: h.secret(q.IMPI)}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if q.Resync != nil {

@@ -20,6 +20,7 @@ func (a *Authenticator) begin(ctx context.Context, at *Attempt, asked cx.Scheme)
 	if err != nil {
 		return Outcome{}, HSSRefusal(err, at.IMPI, at.IMPU)
 	}
+	username := at.username()
 	if at.Credentials == nil && strings.Contains(data.IMPI, "@") {
 		at.IMPI = data.IMPI // the HSS knows better than the guess from To
 	}
@@ -31,7 +32,7 @@ func (a *Authenticator) begin(ctx context.Context, at *Attempt, asked cx.Scheme)
 		return a.challengeAKA(at, cx.SchemeAKAv1, data, 0)
 	case data.Scheme != asked && !open:
 	case data.Scheme == cx.SchemeDigest:
-		return a.challengeDigest(at, data.Digest)
+		return a.challengeDigest(at, username, data.Digest)
 	case data.Scheme == cx.SchemeNASS:
 		return nassBundled(at, data)
 	case data.Scheme == cx.SchemeGIBA && !open:
@@ -122,9 +123,9 @@ func (a *Authenticator) challengeAKA(at *Attempt, scheme cx.Scheme, data cx.MAA,
 
 // challengeDigest is 5.4.1.2.1B. An answer that came too late, or twice, is
 // marked stale, so that the phone tries again without asking its user.
-func (a *Authenticator) challengeDigest(at *Attempt, secret cx.DigestSecret) (Outcome, error) {
+func (a *Authenticator) challengeDigest(at *Attempt, username string, secret cx.DigestSecret) (Outcome, error) {
 	c := newChallenge(at, cx.SchemeDigest, rand.Text())
-	c.username = at.username()
+	c.username = username
 	c.secret = cx.DigestSecret{Realm: cmp.Or(secret.Realm, a.element.Domain), QOP: secret.QOP, Hashes: a.offer(at, secret.Hashes)}
 	if len(c.secret.Hashes) == 0 {
 		return Outcome{}, forbid(CauseSchemeNotAllowed, "the HSS has the password of %.80s under no algorithm that is allowed here", at.IMPI)

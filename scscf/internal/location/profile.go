@@ -77,7 +77,7 @@ func newIdentity(public *cx.PublicIdentity, service *cx.ServiceProfile) (id Iden
 		if public.Wildcard != "" {
 			id.AOR = public.Wildcard
 		}
-		id.pattern, err = compileWildcard(id.AOR)
+		id.pattern, err = ims.CompileWildcard(id.AOR)
 		return id, err
 	}
 	uri, err := sip.ParseURI(public.URI)

@@ -1,21 +1,9 @@
 package location
 
 import (
-	"errors"
-	"regexp"
 	"regexp/syntax"
 	"strings"
 )
-
-// compileWildcard reads the form of TS 23.003 13.5: the outermost two "!"
-// enclose an extended regular expression.
-func compileWildcard(s string) (*regexp.Regexp, error) {
-	first, last := strings.IndexByte(s, '!'), strings.LastIndexByte(s, '!')
-	if first == last {
-		return nil, errors.New("a wildcard needs an expression between two !")
-	}
-	return regexp.Compile("^" + regexp.QuoteMeta(s[:first]) + "(?:" + s[first+1:last] + ")" + regexp.QuoteMeta(s[last+1:]) + "$")
-}
 
 // wildcardKey returns the fixed start of a wildcard, with the first "!".
 func wildcardKey(s string) string { return s[:strings.IndexByte(s, '!')+1] }

@@ -59,6 +59,7 @@ func New(config Config) *Registrar {
 	r := &Registrar{Config: config, serverName: config.Element.URI().String(), run: sip.NewToken()}
 	r.auth = auth.New(config.Element, config.HSS, config.Auth, r.abandoned)
 	r.Users.Watch(r.lapsed)
+	r.Users.Watch(r.log)
 	return r
 }
 
@@ -143,5 +144,23 @@ func (r *Registrar) conclude(tx *transaction.Server, req *request, res result, e
 			r.Users.Publish(res.change)
 			r.send(announcements)
 		})
+	}
+}
+
+// log writes a line for each binding that begins or ends.
+func (r *Registrar) log(change location.Change) {
+	for _, e := range change.Ended {
+		if e.Only == nil {
+			r.Element.Log.Info().Str("impi", change.IMPI).Stringer("contact", e.Binding.Contact.URI).Stringer("reason", e.Reason).Msg("binding ended")
+		}
+	}
+	for _, set := range change.After {
+		before := bindingsOf(setOf(change.Before, set.Profile))
+		for _, b := range set.Bindings {
+			if !slices.ContainsFunc(before, func(old *location.Binding) bool { return old.ID == b.ID }) {
+				r.Element.Log.Info().Str("impi", b.IMPI).Stringer("contact", b.Contact.URI).Str("scheme", string(b.Security.Scheme)).
+					Uint32("expires", b.Remaining()).Msg("registered")
+			}
+		}
 	}
 }

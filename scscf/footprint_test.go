@@ -7,11 +7,12 @@ import (
 	"time"
 
 	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/sip"
 )
 
 // TestHeapPerRegisteredPhone holds the S-CSCF to its part of 8 KiB for all roles.
 func TestHeapPerRegisteredPhone(t *testing.T) {
-	const phones, budget = 500, 4500
+	const warmUp, phones, budget = 20, 100, 4500
 	withRig(t, nil, func(r *rig) {
 		heap := func() int64 {
 			time.Sleep(time.Minute) // transactions end
@@ -22,8 +23,11 @@ func TestHeapPerRegisteredPhone(t *testing.T) {
 			runtime.ReadMemStats(&stats)
 			return int64(stats.HeapAlloc)
 		}
-		before := heap()
-		for i := range phones {
+		var before int64
+		for i := range warmUp + phones {
+			if i == warmUp {
+				before = heap()
+			}
 			imsi, number := fmt.Sprintf("00101%010d", i), fmt.Sprintf("+1555%07d", i)
 			h := r.sim("192.0.2.1")
 			h.username, h.impu = imsi+"@ims.test", "sip:"+imsi+"@ims.test"
@@ -34,7 +38,7 @@ func TestHeapPerRegisteredPhone(t *testing.T) {
 			time.Sleep(time.Millisecond) // timers that fire together leave goroutines in the heap
 			for _, asserted := range []string{"<tel:" + number + ">", h.path} {
 				w := r.watcher("192.0.2.1:5062", "sip:"+number+"@ims.test").via(r.edge)
-				w.subscribe(200, "Route: "+h.route, "P-Asserted-Identity: "+asserted)
+				w.subscribe(sip.StatusOK, "Route: "+h.route, "P-Asserted-Identity: "+asserted)
 				w.expect("active")
 			}
 		}

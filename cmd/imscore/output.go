@@ -2,6 +2,8 @@ package main
 
 import (
 	"encoding/json"
+	"fmt"
+	"net/http"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -51,6 +53,18 @@ func listCommand[T any](short string, role control.Role, path string, header []s
 	}
 	addJSONFlag(cmd)
 	return cmd
+}
+
+// act posts a request to a running core, and prints done if it succeeds.
+func act[In any](cmd *cobra.Command, role control.Role, path string, in In, done string) error {
+	client, err := connect(cmd, role)
+	if err == nil {
+		_, err = control.Send[struct{}](cmd.Context(), client, http.MethodPost, path, in)
+	}
+	if err == nil {
+		_, err = fmt.Fprintln(cmd.OutOrStdout(), text.Printable(done))
+	}
+	return err
 }
 
 func timeLeft(until time.Time) string { return max(0, time.Until(until)).Round(time.Second).String() }

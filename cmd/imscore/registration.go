@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"net/http"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -18,8 +17,8 @@ func newRegistrationCommand() *cobra.Command {
 			func(g admin.Registration) []string {
 				return []string{g.IMPI, strings.Join(g.Identities, " "), g.Contact, g.Scheme, timeLeft(g.Expires), g.UserAgent}
 			}),
-		registrationAction("reauth", "Make a user authenticate again", "Asked %s to authenticate again.\n"),
-		registrationAction("deregister", "End a user's registrations and calls", "De-registered %s.\n"),
+		registrationAction("reauth", "Make a user authenticate again", "Asked %s to authenticate again."),
+		registrationAction("deregister", "End a user's registrations and calls", "De-registered %s."),
 	)
 }
 
@@ -28,15 +27,7 @@ func registrationAction(verb, short, done string) *cobra.Command {
 		Use: verb + " IDENTITY", Short: short, Args: cobra.ExactArgs(1),
 		Long: short + ".\n\nIDENTITY is a private or public identity, an IMSI, a user name or a number.",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			client, err := connect(cmd, control.SCSCF)
-			if err != nil {
-				return err
-			}
-			_, err = control.Send[admin.Subject](cmd.Context(), client, http.MethodPost, admin.RegistrationsPath+"/"+verb, admin.Subject{Identity: args[0]})
-			if err == nil {
-				_, err = fmt.Fprintf(cmd.OutOrStdout(), done, args[0])
-			}
-			return err
+			return act(cmd, control.SCSCF, admin.RegistrationsPath+"/"+verb, admin.Subject{Identity: args[0]}, fmt.Sprintf(done, args[0]))
 		},
 	}
 }

@@ -14,6 +14,8 @@ func newRoot() *cobra.Command {
 	root.AddCommand(
 		newRegistrationCommand(),
 		newSACommand(),
+		newCallCommand(),
+		newStatusCommand(),
 		newUECommand(),
 		newSubscriberCommand(),
 		newVersionCommand(),

@@ -7,17 +7,20 @@ import (
 	"net/http"
 
 	"github.com/imscore/imscore/hss"
+	"github.com/imscore/imscore/icscf"
 	"github.com/imscore/imscore/internal/control"
 	"github.com/imscore/imscore/internal/provision"
 	"github.com/imscore/imscore/ipsec"
 	"github.com/imscore/imscore/pcscf"
+	"github.com/imscore/imscore/pkg/sip/transaction"
 	"github.com/imscore/imscore/scscf"
 )
 
-// The paths of the lists.
+// The paths of the API, besides those of package provision.
 const (
 	RegistrationsPath = "/api/v1/registrations"
 	SAsPath           = "/api/v1/sas"
+	StatusPath        = "/api/v1/status"
 	CallsPath         = "/api/v1/calls"
 )
 
@@ -26,17 +29,22 @@ type Roles struct {
 	PCSCF   *pcscf.PCSCF
 	Backend ipsec.Backend
 	SCSCF   *scscf.SCSCF
+	ICSCF   *icscf.ICSCF
 	HSS     *hss.HSS
+	Stack   *transaction.Stack
+	Ready   func() error
 }
 
 // API returns the routes of the given roles.
 func API(roles Roles) http.Handler {
 	mux := http.NewServeMux()
+	statusRoute(mux, roles)
 	if roles.HSS != nil {
 		provision.Routes(mux, roles.HSS)
 	}
 	if roles.SCSCF != nil {
 		registrationRoutes(mux, roles.SCSCF)
+		callRoutes(mux, roles.SCSCF)
 	}
 	if roles.PCSCF != nil {
 		saRoutes(mux, roles.PCSCF, roles.Backend)

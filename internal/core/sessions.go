@@ -1,7 +1,66 @@
 package core
 
-import "github.com/imscore/imscore/scscf"
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"path/filepath"
 
-func (c *Core) sessionConfig() (scscf.SessionConfig, error) { return scscf.SessionConfig{}, nil }
+	"github.com/imscore/imscore/internal/config"
+	"github.com/imscore/imscore/internal/control"
+	"github.com/imscore/imscore/internal/journal"
+	"github.com/imscore/imscore/pkg/sip/locate"
+	"github.com/imscore/imscore/scscf"
+)
 
-func (c *Core) makeLocator() error { return nil }
+func (c *Core) sessionConfig() (scscf.SessionConfig, error) {
+	s, r := c.config.SCSCF.Sessions, c.config.SCSCF.Routing
+	uris := func(list []config.URI) []string { return convert(list, config.URI.String) }
+	sessions := scscf.SessionConfig{
+		CountryCode: string(r.CountryCode), NationalPrefix: string(r.NationalPrefix), InternationalPrefix: string(r.InternationalPrefix),
+		ENUM: convert(r.ENUM, asString),
+		NumberRoutes: convert(r.Numbers, func(n config.NumberRoute) scscf.NumberRoute {
+			return scscf.NumberRoute{Prefix: n.Prefix, Domain: string(n.Domain), Via: uris(n.Via)}
+		}),
+		DomainRoutes: convert(r.Domains, func(d config.DomainRoute) scscf.DomainRoute {
+			return scscf.DomainRoute{Domain: d.Domain, Via: uris(d.Via)}
+		}),
+		Patience: s.Patience, RingTime: s.RingTime, SessionExpires: s.SessionExpires, MinSessionExpires: s.MinSessionExpires,
+		MaxCallDuration: s.MaxCallDuration, MaxDialogs: s.MaxDialogs,
+		ChallengeDigestUsers: s.ChallengeDigestUsers, RejectUnsubscribedServices: s.RejectUnsubscribedServices,
+	}
+	if target := c.config.PCSCF.Emergency.Target; target.IsSet() {
+		sessions.EmergencyRoute = []string{target.String()}
+	}
+	path := c.config.SCSCF.CallRecords
+	if path == config.Off || c.config.Data == "" {
+		return sessions, nil
+	}
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(c.config.Data, path)
+	}
+	records, err := journal.Open[scscf.CallRecord](path, c.logOf(control.SCSCF))
+	if err != nil {
+		return sessions, fmt.Errorf("scscf.call_records: %w", err)
+	}
+	sessions.OnCallEnd, c.closers = records.Add, append(c.closers, records.Flush)
+	return sessions, nil
+}
+
+func (c *Core) makeLocator() (err error) {
+	const dnsPort = 53
+	dns := locate.Config{Hosts: map[string][]netip.Addr{}}
+	for _, server := range c.config.DNS.Servers {
+		dns.Servers = append(dns.Servers, netip.AddrPortFrom(server.Addr(), cmp.Or(server.Port(), dnsPort)))
+	}
+	for _, e := range []config.Element{c.config.PCSCF.Element, c.config.ICSCF.Element, c.config.SCSCF.Element} {
+		if e.Host != "" && c.options.Role == control.All { // the roles must find each other without a DNS
+			dns.Hosts[string(e.Host)] = []netip.Addr{c.config.Core.Address.Addr}
+		}
+	}
+	for name, addrs := range c.config.DNS.Hosts {
+		dns.Hosts[string(name)] = convert(addrs, func(ip config.IP) netip.Addr { return ip.Addr })
+	}
+	c.locator, err = locate.New(dns)
+	return err
+}

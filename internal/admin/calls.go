@@ -1,0 +1,30 @@
+package admin
+
+import (
+	"net/http"
+
+	"github.com/imscore/imscore/internal/control"
+	"github.com/imscore/imscore/scscf"
+)
+
+// CallRef names a call.
+type CallRef struct {
+	CallID string `json:"call_id"`
+}
+
+func callRoutes(mux *http.ServeMux, s *scscf.SCSCF) {
+	mux.Handle("GET "+CallsPath, control.Handler(func(r *http.Request) (control.Page[scscf.Call], error) {
+		const sortable = "20060102150405.000000000"
+		return control.PageOf(r, s.Calls(), func(c scscf.Call) string { return c.Started.UTC().Format(sortable) + c.CallID })
+	}))
+	mux.Handle("POST "+CallsPath+"/release", control.Handler(func(r *http.Request) (CallRef, error) {
+		call, err := control.Decode[CallRef](r)
+		if err != nil {
+			return call, err
+		}
+		if err := s.Release(call.CallID); err != nil {
+			return call, control.Fail(http.StatusNotFound, err)
+		}
+		return call, nil
+	}))
+}

@@ -1,0 +1,2 @@
+// Package interop tests the binary against programs that we did not write.
+package interop

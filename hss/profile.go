@@ -104,7 +104,10 @@ func couldHoldUnregistered(t cx.Trigger) bool {
 	return true
 }
 
-var profileName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
+var (
+	profileName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
+	methodName  = regexp.MustCompile(`^[\w-]+$`)
+)
 
 func (p Profile) check() error {
 	if !profileName.MatchString(p.Name) {
@@ -165,6 +168,8 @@ func checkTrigger(t cx.Trigger) error {
 		return errors.New("a trigger's kind, session case or registration type is out of range")
 	case named && (t.Name == "" || !isText(t.Name)):
 		return errors.New("a trigger names no method, header or SDP line")
+	case t.Kind == cx.TriggerMethod && !methodName.MatchString(t.Name):
+		return fmt.Errorf("%q is not a SIP method", t.Name)
 	}
 	_, err := regexp.Compile(t.Pattern)
 	return err

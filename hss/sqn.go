@@ -123,6 +123,9 @@ func (h *HSS) raiseSQN(s *Subscriber) {
 		return
 	}
 	c.last = max(c.last, s.SIM.SQN)
+	if withoutIMSI := h.counters[s.IMPI]; withoutIMSI != nil {
+		c.last = max(c.last, withoutIMSI.last)
+	}
 	if u := h.index.private[s.IMPI]; u != nil && u.sqn != nil && u.sqn != c {
 		c.last = max(c.last, u.sqn.bound+h.reserve()) // the old counter runs on until the edit is stored
 	}

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/imscore/imscore/pkg/cx"
 )
@@ -104,7 +105,7 @@ func (c Condition) members(cnf bool) []Condition {
 }
 
 func (c Condition) parse() (t cx.Trigger, err error) {
-	t = cx.Trigger{Negated: c.Not, Name: cmp.Or(c.Method, c.Header, c.SDP), Pattern: cmp.Or(c.RequestURI, c.Matches)}
+	t = cx.Trigger{Negated: c.Not, Name: cmp.Or(strings.ToUpper(c.Method), c.Header, c.SDP), Pattern: cmp.Or(c.RequestURI, c.Matches)}
 	kinds := 0
 	for kind, value := range map[cx.TriggerKind]string{
 		cx.TriggerMethod: c.Method, cx.TriggerSessionCase: c.SessionCase, cx.TriggerRequestURI: c.RequestURI,

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -102,7 +103,7 @@ func decode(data []byte) (string, error) {
 	// Files that were joined hold a byte-order mark for each part, and DOS ends one with Ctrl-Z.
 	text := strings.NewReplacer("\ufeff", "", "\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(data))
 	if text = strings.TrimRight(text, "\x00\x1a"); strings.Contains(text, "\x00") {
-		return "", errors.New("this is not a text file")
+		return "", fmt.Errorf("line %d has a zero byte, so this is not a text file", lineAt(text, strings.IndexByte(text, 0)))
 	}
 	return text, nil
 }
@@ -121,4 +122,15 @@ func wideEncoding(data []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	}
 	return nil
+}
+
+func checkUTF8(text string) error {
+	if utf8.ValidString(text) {
+		return nil
+	}
+	return fmt.Errorf("line %d is not in UTF-8: save the file as UTF-8", lineAt(text, strings.IndexRune(text, utf8.RuneError)))
+}
+
+func lineAt(text string, offset int) int {
+	return 1 + strings.Count(text[:min(offset, len(text))], "\n")
 }

@@ -9,12 +9,12 @@ import (
 	"io"
 	"regexp"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/imscore/imscore/internal/provision/document"
 )
 
-var looksLikeJSON = regexp.MustCompile(`^(\{|\[\s*[{\]])`).MatchString
+// looksLikeJSON sees past a comment or a Markdown fence, so that the error is about that line.
+var looksLikeJSON = regexp.MustCompile("^((//|```).*\\s+)*" + `(\{|\[\s*[{\]])`).MatchString
 
 // readJSON reads one of our exports, or what mongoexport writes: an array, or one object after another.
 func (c *collector) readJSON(text string) error {
@@ -50,7 +50,7 @@ func (c *collector) readJSON(text string) error {
 // describeJSON avoids the library's messages where they quote the input.
 func describeJSON(text string, err error) error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return fmt.Errorf("line %d: this is not valid JSON", 1+strings.Count(text[:min(int(syntax.Offset), len(text))], "\n"))
+		return cmp.Or(checkUTF8(text), fmt.Errorf("line %d: this is not valid JSON", lineAt(text, int(syntax.Offset))))
 	}
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		return fmt.Errorf("%s has a value of the wrong type", cmp.Or(mismatch.Field, "it"))
@@ -63,8 +63,8 @@ func describeJSON(text string, err error) error {
 
 func (c *collector) readExport(text string) error {
 	c.Format = "imscore JSON"
-	if !utf8.ValidString(text) {
-		return errors.New("the file is not in UTF-8: save it so")
+	if err := checkUTF8(text); err != nil {
+		return err
 	}
 	var all document.Export
 	decoder := json.NewDecoder(strings.NewReader(text))

@@ -19,6 +19,7 @@ var (
 	subscription   = regexp.MustCompile(`<(\w+:)?IMSSubscription\b`)
 	serviceProfile = regexp.MustCompile(`<(\w+:)?ServiceProfile(\s[^>]*)?>`)
 	xmlComment     = regexp.MustCompile(`(?s)<!--.*?-->`)
+	tabIndent      = regexp.MustCompile(`(?m)^\t+[^\s#]`)
 	goTypeName     = regexp.MustCompile(`field (\S+) not found in type \S+`)
 )
 
@@ -38,13 +39,22 @@ func ReadProfile(data []byte) (document.Profile, error) {
 }
 
 func readYAMLProfile(text string) (p document.Profile, err error) {
-	decoder := yaml.NewDecoder(strings.NewReader(text))
+	if err := checkUTF8(text); err != nil {
+		return p, err
+	}
+	if at := tabIndent.FindStringIndex(text); at != nil && !looksLikeJSON(strings.TrimSpace(text)) {
+		return p, fmt.Errorf("line %d: YAML is indented with spaces, not tabs", lineAt(text, at[0]))
+	}
+	// Text pasted from a web page has no-break spaces.
+	decoder := yaml.NewDecoder(strings.NewReader(strings.ReplaceAll(text, "\u00a0", " ")))
 	decoder.KnownFields(true)
 	switch err := decoder.Decode(&p); {
 	case errors.Is(err, io.EOF):
 		return p, errors.New("the file is empty; for a profile with no services, write {}")
 	case err != nil:
-		message := strings.NewReplacer("yaml: unmarshal errors:\n  ", "", "yaml: ", "").Replace(err.Error())
+		message := strings.NewReplacer("yaml: unmarshal errors:\n  ", "", "yaml: ", "",
+			"cannot unmarshal !!str", "found the text", "cannot unmarshal !!", "found a ", " into uint32", " where a whole number belongs, without quotes",
+			" into []", " where a list belongs, of ", " into ", " in place of a ", "document.", "").Replace(err.Error())
 		return p, errors.New(goTypeName.ReplaceAllString(message, `unknown key "$1"`))
 	}
 	var next yaml.Node

@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	simKey = "000102030405060708090a0b0c0d0e0f"
-	simOPc = "f0e0d0c0b0a090807060504030201000"
-	addSIM = "add --imsi 001010000000001 --msisdn +15550001 --k " + simKey + " --opc " + simOPc
+	cardK   = "000102030405060708090a0b0c0d0e0f"
+	cardOPc = "f0e0d0c0b0a090807060504030201000"
+	addSIM  = "add --imsi 001010000000001 --msisdn +15550001 --k " + cardK + " --opc " + cardOPc
 )
 
 // subscriberCLI runs `imscore subscriber` on one data directory.
@@ -88,7 +88,7 @@ func TestSubscriberCommandsAreTheSameRunningAndStopped(t *testing.T) {
 		c.run("profile list", exitOK, "default", "sip:smsc.example.org")
 		c.run("profile remove volte", exitFailure, "in use")
 		hidden := c.run("list", exitOK, "alice") + c.run("list --json", exitOK) + c.run("show 001010000000001", exitOK) + c.run("show alice --json", exitOK)
-		if strings.Contains(hidden, simKey) || strings.Contains(hidden, simOPc) || strings.Contains(hidden, "hunter2") {
+		if strings.Contains(hidden, cardK) || strings.Contains(hidden, cardOPc) || strings.Contains(hidden, "hunter2") {
 			t.Errorf("a secret is in\n%s", hidden)
 		}
 		c.run("remove alice", exitOK)
@@ -101,15 +101,15 @@ func TestSubscriberMisuseExitsWith2AndQuotesNoKey(t *testing.T) {
 	for line, want := range map[string]string{
 		"add --password x":                    "--imsi or --name",
 		"add --name a":                        "--password",
-		"add --name a --k " + simKey:          "--opc or --op",
-		"add --name a --k " + simKey[:30]:     "30 hex digits",
-		addSIM + " --op " + simKey:            "opc op",
+		"add --name a --k " + cardK:           "--opc or --op",
+		"add --name a --k " + cardK[:30]:      "30 hex digits",
+		addSIM + " --op " + cardK:             "opc op",
 		"add --name a --password -":           "standard input",
 		"update a":                            "something to change",
 		"update a --identity sip:a@b,set=256": "0 to 255",
 		"export --format xml":                 "json or csv",
 	} {
-		if out := c.run(line, exitUsage, want); strings.Contains(out, simKey[:30]) {
+		if out := c.run(line, exitUsage, want); strings.Contains(out, cardK[:30]) {
 			t.Errorf("a key is in %s", out)
 		}
 	}
@@ -135,7 +135,7 @@ func TestSubscriberExportRestoresEverything(t *testing.T) {
 }
 
 func TestSubscriberImportWithOneBadRowChangesNothing(t *testing.T) {
-	keys := "," + simKey + "," + simOPc + "\n"
+	keys := "," + cardK + "," + cardOPc + "\n"
 	c := subscriberCLI{t: t, dir: t.TempDir(), stdin: "IMSI,Ki,OPC\n001010000000001" + keys + "1.01E+12" + keys}
 	c.run("import -", exitFailure, "nothing was imported", "row 3, column 1 (IMSI)")
 	c.run("list --json", exitOK, "[]")

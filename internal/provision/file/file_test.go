@@ -98,13 +98,14 @@ func TestEveryFormatAsPeopleSaveIt(t *testing.T) {
 		"0x, spaces":   strings.NewReplacer(k2, "0x"+k2, o2, o2[:16]+" "+o2[16:]).Replace,
 	}
 	tableForms := map[string]func(string) string{
-		"semicolons":  strings.NewReplacer(",", ";").Replace,
-		"tabs":        strings.NewReplacer(",", "\t").Replace,
-		"padded":      strings.NewReplacer(",", " , ").Replace,
-		"header case": strings.NewReplacer("imsi", "Imsi", "Ki", "KI", "opc", "OPc").Replace,
-		"title":       func(s string) string { return "sep=,\nLab SIMs, Z\xfcrich,,,,\n\n" + s },
-		"empty rows":  strings.NewReplacer("\n", "\n,,,\n\n").Replace,
-		"kept text":   strings.NewReplacer("001010000000001", `="001010000000001"`, "001010000000002", "'001010000000002").Replace,
+		"semicolons":   strings.NewReplacer(",", ";").Replace,
+		"tabs":         strings.NewReplacer(",", "\t").Replace,
+		"padded":       strings.NewReplacer(",", " , ").Replace,
+		"header case":  strings.NewReplacer("imsi", "Imsi", "Ki", "KI", "opc", "OPc").Replace,
+		"title":        func(s string) string { return "sep=,\nLab SIMs, Z\xfcrich,,,,\n\n" + s },
+		"empty rows":   strings.NewReplacer("\n", "\n,,,\n\n").Replace,
+		"more columns": strings.NewReplacer("\n", ",note\n").Replace,
+		"kept text":    strings.NewReplacer("001010000000001", `="001010000000001"`, "001010000000002", "'001010000000002").Replace,
 	}
 	for name, want := range samples {
 		try := func(forms map[string]func(string) string) {
@@ -162,8 +163,9 @@ func TestDamageIsRefusedWithPlaceAndCauseButNoKey(t *testing.T) {
 		"IMSI,K,Ki,OPc\n":                                                        `columns 2 and 3 both hold k`,
 		"name,password\nzoe,z\xf6e\n":                                            `row 2, column 2.*UTF-8`,
 		`{"format":"imscore-subscribers","version":2,"more":1}`:                  `newer imscore`,
-		"PK\x03\x04": `save the sheet as CSV`,
-		"a,b\n1,2\n": `not recognised`,
+		"PK\x03\x04":                             `save the sheet as CSV`,
+		"impi,password,identities\na,b\nTotal\n": `row 3.*missing`,
+		"a,b\n1,2\n":                             `not recognised`,
 	} {
 		_, _, err := read(text)
 		if err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {

@@ -63,7 +63,6 @@ type row struct {
 	label  func(field) string // names the column
 	values [fieldCount]string
 	hexSQN bool
-	ours   bool // from our own CSV, where a subscriber may have no credentials
 	fault  error
 }
 
@@ -145,7 +144,8 @@ func (r *row) entry() (Entry, error) {
 	switch {
 	case p.IMPI == "" && p.IMSI == nil:
 		r.fail(imsiField, errMissing)
-	case p.SIM == nil && p.Password == nil && p.LineIDs == nil && p.Address == nil && !r.ours:
+	case p.SIM == nil && p.Password == nil && p.LineIDs == nil && p.Address == nil && p.Service == nil:
+		// Our own rows, which alone may lack credentials, all say whether they are a service.
 		r.fail(kField, errMissing)
 	}
 	return Entry{Place: r.place, Patch: p}, r.fault

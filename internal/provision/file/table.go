@@ -19,17 +19,16 @@ type layout struct {
 	format  string
 	columns map[field]int
 	names   []string // the header; nil if the file has none
-	width   int
 }
 
 func srsRANLayout() *layout {
-	return &layout{format: "srsRAN", width: 10, columns: map[field]int{
+	return &layout{format: "srsRAN", columns: map[field]int{
 		algorithmField: 1, imsiField: 2, kField: 3, opTypeField: 4, opOrOPcField: 5, amfField: 6, sqnField: 7,
 	}}
 }
 
 func pySimLayout() *layout {
-	return &layout{format: "pySim", width: 8, columns: map[field]int{imsiField: 4, kField: 6, opcField: 7}}
+	return &layout{format: "pySim", columns: map[field]int{imsiField: 4, kField: 6, opcField: 7}}
 }
 
 // record is a row that is neither empty nor a comment.
@@ -141,7 +140,7 @@ func headerlessLayout(cells []string) *layout {
 	if _, err := parseAlgorithm(cells[1]); err == nil && strings.HasPrefix(strings.ToLower(cells[4]), "op") {
 		return srsRANLayout()
 	}
-	if len(cells) <= 8 && code(cells[2]) && code(cells[3]) {
+	if code(cells[2]) && code(cells[3]) {
 		return pySimLayout()
 	}
 	return nil
@@ -159,7 +158,7 @@ func fold(heading string) string {
 }
 
 func headerLayout(rec record) (*layout, error) {
-	l := &layout{format: "CSV", columns: map[field]int{}, names: rec.cells, width: len(rec.cells)}
+	l := &layout{format: "CSV", columns: map[field]int{}, names: rec.cells}
 	var twice error
 	for i, cell := range rec.cells {
 		for f := range fieldCount {
@@ -229,9 +228,9 @@ func (c *collector) readRows(r tableReader, l *layout, first []record) error {
 }
 
 func (l *layout) entry(rec record) (Entry, error) {
-	r := row{place: fmt.Sprintf("row %d", rec.line), label: l.label, hexSQN: l.has(opTypeField), ours: l.has(identitiesField)}
-	if len(rec.cells) > l.width {
-		return Entry{}, fmt.Errorf("%s has %d columns, not %d: a value holds the separator and needs quotes", r.place, len(rec.cells), l.width)
+	r := row{place: fmt.Sprintf("row %d", rec.line), label: l.label, hexSQN: l.has(opTypeField)}
+	if l.names != nil && len(rec.cells) > len(l.names) {
+		return Entry{}, fmt.Errorf("%s has %d columns, not %d: a value holds the separator and needs quotes", r.place, len(rec.cells), len(l.names))
 	}
 	for f, i := range l.columns {
 		if i < len(rec.cells) {

@@ -84,7 +84,7 @@ func TestFreeDiameterStaysPeeredAndRelaysCx(t *testing.T) {
 	var finish []func()
 	for _, c := range []struct{ ours, theirs time.Duration }{{6 * time.Second, time.Minute}, {time.Minute, 6 * time.Second}} {
 		far, hosts := newFarEnd(t), netlabtest.Subnet(t, 2)
-		clientWire, serverWire := &tap{Network: hosts[0].Namespace.System()}, &tap{Network: hosts[0].Namespace.System()}
+		clientWire, serverWire := &tap{Network: hosts[0].System()}, &tap{Network: hosts[0].System()}
 		server := far.listen(diameter.ServerConfig{
 			Node: diameter.Node{Network: serverWire, Watchdog: c.ours}, TCP: []netip.AddrPort{serverAddr},
 			Allow: allowed, Hosts: []string{"relay.transit.test"},

@@ -70,7 +70,7 @@ func sctpClientRecovers(t *testing.T) {
 
 func sctpThroughFreeDiameter(t *testing.T) {
 	far, hosts := newFarEnd(t), netlabtest.Subnet(t, 2)
-	node := diameter.Node{Network: hosts[0].Namespace.System()}
+	node := diameter.Node{Network: hosts[0].System()}
 	server := far.listen(diameter.ServerConfig{Node: node, SCTP: []netip.AddrPort{serverAddr}, Allow: allowed})
 	log := relay{host: hosts[1].Namespace, watchdog: time.Minute, sctp: true}.start(t)
 	client := far.dial(node, sctpPeerAt(relayAddr))

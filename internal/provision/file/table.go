@@ -1,6 +1,7 @@
 package file
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -95,19 +96,18 @@ func (r tableReader) next() (record, error) {
 
 func (c *collector) readTable(text string) error {
 	text = withoutComments(text)
+	var fault error // it may come of trying the wrong separator
 	for _, separator := range ",;\t|" {
 		r := newTableReader(text, separator)
 		l, first, err := findLayout(r)
-		if err != nil {
-			return err
-		}
-		if l != nil {
+		if l != nil && err == nil {
 			c.Format = l.format
 			return c.readRows(r, l, first)
 		}
+		fault = cmp.Or(fault, err)
 	}
-	return errors.New("the format is not recognised: expected an Open5GS or imscore export, srsRAN's user_db.csv, " +
-		"pySim's CSV, or a table whose header has IMSI, Ki and OPc, or name and password")
+	return cmp.Or(fault, errors.New("the format is not recognised: expected an Open5GS or imscore export, srsRAN's user_db.csv, "+
+		"pySim's CSV, or a table whose header has IMSI, Ki and OPc, or name and password"))
 }
 
 // findLayout passes over titles. Without a header, it also returns the rows of subscribers that it has read.
@@ -115,8 +115,10 @@ func findLayout(r tableReader) (*layout, []record, error) {
 	var seen []record
 	for range searchRows {
 		rec, err := r.next()
-		if err != nil {
+		if errors.Is(err, io.EOF) {
 			break
+		} else if err != nil {
+			return nil, nil, err
 		}
 		if l, err := headerLayout(rec); l != nil || err != nil {
 			return l, nil, err

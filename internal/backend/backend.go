@@ -82,7 +82,7 @@ func Open(mode Mode, system socket.System, addrs []netip.Addr) (ipsec.Backend, e
 func remedy(mode Mode, reasons error) string {
 	switch {
 	case errors.Is(reasons, fs.ErrPermission):
-		return "run with sudo, grant the rights once (sudo setcap cap_net_admin,cap_net_raw+ep PROGRAM), or run without IPsec (--ipsec off)"
+		return "it takes CAP_NET_ADMIN and CAP_NET_RAW: run with sudo, grant the rights once (sudo setcap cap_net_admin,cap_net_raw+ep PROGRAM), or run without IPsec (--ipsec off)"
 	case mode == XFRM:
 		return "or use --ipsec esp, which needs no ESP in the kernel, or run without IPsec (--ipsec off)"
 	}

@@ -1,7 +1,11 @@
 package config
 
 import (
+	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"reflect"
 	"strings"
@@ -17,16 +21,27 @@ func (c *Config) LoadFile(path string) error {
 	if err != nil {
 		return fmt.Errorf("cannot read the config file: %w", err)
 	}
-	var document yaml.Node
-	if err := yaml.Unmarshal(data, &document); err != nil {
+	if err := c.load(data); err != nil {
 		return fmt.Errorf("%s: %s", path, strings.TrimPrefix(err.Error(), "yaml: "))
 	}
-	for _, root := range document.Content {
-		if err := decode(root, reflect.ValueOf(c).Elem(), ""); err != nil {
-			return fmt.Errorf("%s: %w", path, err)
+	return nil
+}
+
+func (c *Config) load(data []byte) error {
+	var document, next yaml.Node
+	decoder := yaml.NewDecoder(bytes.NewReader(data))
+	for _, into := range []*yaml.Node{&document, &next} {
+		if err := decoder.Decode(into); err != nil && !errors.Is(err, io.EOF) {
+			return err
 		}
 	}
-	return nil
+	if len(next.Content) > 0 && next.Content[0].Tag != "!!null" {
+		return at(&next, errors.New("a second document begins; put all settings in one"))
+	}
+	if len(document.Content) == 0 {
+		return nil
+	}
+	return decode(document.Content[0], reflect.ValueOf(c).Elem(), "")
 }
 
 // LoadEnv overrides c with variables such as IMSCORE_LOG_LEVEL for log.level.
@@ -42,8 +57,8 @@ func (c *Config) LoadEnv(lookup func(string) (string, bool)) error {
 	return nil
 }
 
-// Set overrides one key. A list takes values with commas between them, or YAML
-// in flow style.
+// Set overrides one key. A list takes values with commas between them, and a
+// list of mappings takes YAML in flow style.
 func (c *Config) Set(key, value string) error {
 	target, path := reflect.ValueOf(c).Elem(), ""
 	for name := range strings.SplitSeq(key, ".") {
@@ -65,16 +80,21 @@ func nodeOf(value string, t reflect.Type) (*yaml.Node, error) {
 	if t.Kind() != reflect.Slice && t.Kind() != reflect.Map {
 		return scalar(value), nil
 	}
-	var document yaml.Node
-	err := yaml.Unmarshal([]byte(value), &document)
-	if err == nil && len(document.Content) == 1 && document.Content[0].Style == yaml.FlowStyle {
+	if strings.Contains(value, "{") {
+		var document yaml.Node
+		if err := yaml.Unmarshal([]byte(value), &document); err != nil || len(document.Content) == 0 {
+			return nil, cmp.Or(err, errors.New("no value"))
+		}
 		return document.Content[0], nil
-	} else if err != nil && strings.Contains(value, "{") {
-		return nil, err
+	}
+	if strings.HasPrefix(value, "[") && strings.Index(value, "]") == len(value)-1 {
+		value = strings.Trim(value, "[]")
 	}
 	list := &yaml.Node{Kind: yaml.SequenceNode}
 	for item := range strings.SplitSeq(value, ",") {
-		list.Content = append(list.Content, scalar(item))
+		if item = strings.Trim(item, ` "'`); item != "" {
+			list.Content = append(list.Content, scalar(item))
+		}
 	}
 	return list, nil
 }

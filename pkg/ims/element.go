@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/imscore/imscore/pkg/keep"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/pkg/sip/transaction"
@@ -44,7 +45,9 @@ type Element struct {
 	Peers []Peer
 	// Locator finds hosts by name. With none, only IP addresses are reached.
 	Locator proxy.Locator
-	Log     zerolog.Logger
+	// Store, if set, keeps the element's state across restarts.
+	Store keep.Store
+	Log   zerolog.Logger
 }
 
 // Check reports a missing setting.

@@ -25,6 +25,8 @@ const (
 	Password = "correct-horse"
 )
 
+var unloggable = []string{K, OP, OPc, Password, "ck=", "ik=", "panic"}
+
 // Layout lists the commands that make up a core.
 type Layout []string
 
@@ -83,7 +85,7 @@ func (c *Core) Launch(command string) {
 		if !p.Exited() && p.Stop() != 0 {
 			c.t.Errorf("%s did not stop cleanly", command)
 		}
-		for _, banned := range []string{K, OP, OPc, Password, "ck=", "ik=", "panic"} {
+		for _, banned := range unloggable {
 			if strings.Contains(strings.ToLower(p.Output()), banned) {
 				c.t.Errorf("%s logged %q", command, banned)
 			}

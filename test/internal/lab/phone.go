@@ -29,10 +29,11 @@ func Must(t testing.TB, err error) {
 }
 
 // Milenage returns the algorithm with the test keys.
-func Milenage() aka.Algorithm {
-	k, _ := hex.DecodeString(K) // both are constants
-	opc, _ := hex.DecodeString(OPc)
-	return aka.Milenage(aka.Key(k), aka.Key(opc))
+func Milenage() aka.Algorithm { return aka.Milenage(key(K), key(OPc)) }
+
+func key(constant string) aka.Key {
+	k, _ := hex.DecodeString(constant)
+	return aka.Key(k)
 }
 
 // Backend opens an IPsec back end for phones in a namespace, until the test ends.

@@ -14,8 +14,9 @@ import (
 
 const (
 	threadNamespace = "/proc/thread-self/ns/net"
-	// rerunVariable marks the second run, so that there is never a third.
-	rerunVariable = "NETLAB_RERUN"
+	// rerunVariable tells a run in a user namespace what it is for.
+	rerunVariable   = "NETLAB_RERUN"
+	toProbe, toWork = "probe", "work"
 )
 
 func create() (file *os.File, err error) {
@@ -80,43 +81,48 @@ func dieWithParent(cmd *exec.Cmd) {
 	cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL
 }
 
-// startAsRoot starts cmd as the root of a new user and network namespace.
-func startAsRoot(cmd *exec.Cmd) error {
-	if os.Getenv(rerunVariable) != "" {
-		return errors.New("this system gives a user namespace no right to make network namespaces: run with sudo")
-	}
-	cmd.Env = append(os.Environ(), rerunVariable+"=1")
+// again is this program as the root of a new user and network namespace.
+func again(purpose string) *exec.Cmd {
+	cmd := exec.Command("/proc/self/exe")
+	cmd.Args, cmd.Env = os.Args, append(os.Environ(), rerunVariable+"="+purpose)
 	cmd.SysProcAttr = &syscall.SysProcAttr{
 		Cloneflags:  syscall.CLONE_NEWUSER | syscall.CLONE_NEWNET,
 		UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}},
 		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
 	}
 	dieWithParent(cmd)
-	if err := cmd.Start(); err != nil {
-		return fmt.Errorf("cannot make a user namespace: %w; run with sudo", err)
+	return cmd
+}
+
+// probeUserNamespace tries one out, because some systems, such as Ubuntu with
+// AppArmor, grant a user namespace and then no rights in it.
+func probeUserNamespace() error {
+	if err := again(toProbe).Run(); err != nil {
+		return fmt.Errorf("this system gives an ordinary user no network namespaces (%w): run with sudo", err)
 	}
 	return nil
 }
 
-func probeUserNamespace() error {
-	cmd := exec.Command("/bin/sh", "-c", ":")
-	if err := startAsRoot(cmd); err != nil {
-		return err
-	}
-	return cmd.Wait()
-}
-
 func rerun() (status int, err error) {
-	cmd := exec.Command("/proc/self/exe")
-	cmd.Args, cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Args, os.Stdin, os.Stdout, os.Stderr
+	if os.Getenv(rerunVariable) != "" {
+		return 0, errors.New("cannot make a network namespace, even in a user namespace")
+	}
+	if err := probeUserNamespace(); err != nil {
+		return 0, err
+	}
+	cmd := again(toWork)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 	defer signal.Stop(signals)
-	if err := startAsRoot(cmd); err != nil {
+	if err := cmd.Start(); err != nil {
 		return 0, err
 	}
-	done := make(chan error)
-	go func() { done <- cmd.Wait() }()
+	done := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // the status tells
+		close(done)
+	}()
 	for {
 		select {
 		case s := <-signals:
@@ -130,10 +136,15 @@ func rerun() (status int, err error) {
 	}
 }
 
-// The second run starts in a namespace whose loopback device is down. Where
-// that cannot be changed, New fails too and says why.
+// A probe ends here, before the program can do anything.
 func init() {
-	if os.Getenv(rerunVariable) != "" {
-		_ = loopbackUp()
+	switch os.Getenv(rerunVariable) {
+	case toProbe:
+		if !privileged() {
+			os.Exit(1)
+		}
+		os.Exit(0)
+	case toWork:
+		_ = loopbackUp() // the probe has done the same
 	}
 }

@@ -3,6 +3,7 @@
 # directory of this script is shared for writing.
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin
 shared=$(dirname "$0")
+mount() { "$shared/mount" "$@"; }
 trap 'echo o >/proc/sysrq-trigger; sleep 10' EXIT
 set -e
 

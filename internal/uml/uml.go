@@ -53,6 +53,10 @@ func Inside(t *testing.T) bool {
 	dir, err := os.MkdirTemp("", "uml")
 	check(t, err)
 	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
+	// In a user namespace the host's mount is set-user-ID to nobody, and a copy is not.
+	mount, err := os.ReadFile(testenv.Peer(t, "mount"))
+	check(t, err)
+	check(t, os.WriteFile(filepath.Join(dir, "mount"), mount, 0o700))
 	check(t, os.WriteFile(filepath.Join(dir, "init.sh"), initScript, 0o700))
 	check(t, os.WriteFile(filepath.Join(dir, "test.sh"), script(t, staticBinary(t, dir)), 0o600))
 

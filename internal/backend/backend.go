@@ -84,7 +84,7 @@ func remedy(mode Mode, reasons error) string {
 	case errors.Is(reasons, fs.ErrPermission):
 		return "it takes CAP_NET_ADMIN and CAP_NET_RAW: run with sudo, grant the rights once (sudo setcap cap_net_admin,cap_net_raw+ep PROGRAM), or run without IPsec (--ipsec off)"
 	case mode == XFRM:
-		return "or use --ipsec esp, which needs no ESP in the kernel, or run without IPsec (--ipsec off)"
+		return "otherwise use --ipsec esp, which needs no ESP in the kernel, or --ipsec off"
 	}
-	return "or run without IPsec (--ipsec off)"
+	return "otherwise run without IPsec (--ipsec off)"
 }

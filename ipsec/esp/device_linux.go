@@ -40,7 +40,7 @@ type device struct {
 func openDevice() (*device, error) {
 	fd, err := unix.Open(tunPath, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
-		return nil, fmt.Errorf("cannot open %s (%w): load the module tun, or give the container that device", tunPath, err)
+		return nil, fmt.Errorf("cannot open %s (%w): it must exist and be writable by this user, and a container must be given it", tunPath, err)
 	}
 	request, err := unix.NewIfreq(devicePrefix + "%d")
 	if err == nil {

@@ -34,7 +34,7 @@ func open(system socket.System) (backend, error) {
 	if err := system.Do(d.connect); err != nil {
 		return nil, explain(err)
 	}
-	if err := d.probe(); err != nil {
+	if err := system.Do(d.probe); err != nil {
 		return nil, errors.Join(explain(err), d.Close())
 	}
 	if err := d.removeOrphans(netip.AddrPort{}); err != nil {

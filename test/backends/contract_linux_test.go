@@ -13,6 +13,8 @@ import (
 	"github.com/imscore/imscore/internal/backend"
 	"github.com/imscore/imscore/internal/netlab/netlabtest"
 	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/transport"
 )
 
 // contract is what both back ends promise. The core's is the one under test.
@@ -31,6 +33,7 @@ func contract(t *testing.T, mode backend.Mode) {
 		{"a reset that no socket sends is protected", refused},
 		{"what was written before Remove is sent", writeThenRemove},
 		{"a connection delivers what was written before Close", writeThenClose},
+		{"the SIP transport can reset a connection", transportResets},
 		{"a set lapses unless it is extended", lapses},
 		{"a failed install changes nothing", failedInstall},
 		{"a port is protected only while it is in use", portLife},
@@ -248,6 +251,25 @@ func writeThenClose(t *testing.T, core, phone node) {
 	check(t, errors.Join(err, accepted.Close()))
 	if got, err := io.ReadAll(dialed); len(got) != 30000 || err != nil {
 		t.Errorf("read %d bytes, %v", len(got), err)
+	}
+}
+
+func transportResets(t *testing.T, core, phone node) {
+	a, b := core.listen(t), phone.listen(t)
+	secure(t, a, b, aesGCM)
+	check(t, errors.Join(a.server.Close(), a.listener.Close()))
+	layer := transport.New(func(*sip.Message, *sip.Refusal) {})
+	defer layer.Close()
+	_, err := layer.Listen(transport.Port{Kind: transport.Server, Addr: a.Server(), Network: core.Backend})
+	check(t, err)
+	dialed, err := phone.DialTCP(t.Context(), b.Client(), a.Server())
+	check(t, err)
+	flow := sip.Flow{Transport: sip.TCP, Local: a.Server(), Remote: b.Client()}
+	eventually(t, "the connection is accepted", func() bool { return layer.Connected(flow) })
+	layer.Disconnect(flow)
+	check(t, dialed.SetDeadline(time.Now().Add(patience)))
+	if _, err := dialed.Read(make([]byte, 1)); !errors.Is(err, syscall.ECONNRESET) {
+		t.Errorf("the phone read: %v", err)
 	}
 }
 

@@ -108,7 +108,7 @@ func script(t *testing.T, binary string) []byte {
 	}
 	dir, err := os.Getwd()
 	check(t, err)
-	return fmt.Appendf(nil, "cd %s && %s=1 CI=%s exec %s -test.v -test.parallel 8 -test.timeout %s -test.run %s\n",
+	return fmt.Appendf(nil, "cd %s && %s=1 CI=%s exec %s -test.v -test.timeout %s -test.run %s\n",
 		quote(dir), guestVariable, quote(os.Getenv("CI")), quote(binary), testTimeout, quote(strings.Join(levels, "/")))
 }
 
@@ -120,7 +120,7 @@ func boot(ctx context.Context, kernel, dir string) (console []byte, err error) {
 	guest := exec.CommandContext(ctx, kernel, "mem=768M", "rootfstype=hostfs", "rootflags=/", "ro",
 		"init="+filepath.Join(dir, "init.sh"), "uml_dir="+dir, "con=null", "con0=null,fd:1", "quiet")
 	// The kernel is several processes, and signals its whole group when it halts.
-	guest.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	guest.SysProcAttr = ownSession()
 	guest.Cancel = func() error { return syscall.Kill(-guest.Process.Pid, syscall.SIGKILL) }
 	guest.WaitDelay = time.Second
 	return guest.CombinedOutput()

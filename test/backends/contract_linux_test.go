@@ -265,9 +265,12 @@ func transportResets(t *testing.T, core, phone node) {
 	dialed, err := phone.DialTCP(t.Context(), b.Client(), a.Server())
 	check(t, err)
 	flow := sip.Flow{Transport: sip.TCP, Local: a.Server(), Remote: b.Client()}
-	eventually(t, "the connection is accepted", func() bool { return layer.Connected(flow) })
-	layer.Disconnect(flow)
 	check(t, dialed.SetDeadline(time.Now().Add(patience)))
+	_, err = io.WriteString(dialed, "\r\n\r\n") // the answer to a keep-alive shows that the layer is reading
+	check(t, err)
+	_, err = io.ReadFull(dialed, make([]byte, 2))
+	check(t, err)
+	layer.Disconnect(flow)
 	if _, err := dialed.Read(make([]byte, 1)); !errors.Is(err, syscall.ECONNRESET) {
 		t.Errorf("the phone read: %v", err)
 	}

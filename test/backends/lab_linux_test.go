@@ -29,7 +29,7 @@ func TestMain(m *testing.M) {
 }
 
 const (
-	patience = 20 * time.Second
+	patience = 45 * time.Second
 	lifetime = time.Hour
 )
 

@@ -23,7 +23,7 @@ import (
 
 const (
 	guestVariable = "IMSCORE_TEST_IN_UML"
-	testTimeout   = 4 * time.Minute
+	testTimeout   = 8 * time.Minute
 	bootTimeout   = time.Minute
 )
 

@@ -103,6 +103,7 @@ scscf:
     max_dialogs: 1000000
     challenge_digest_users: false
     reject_unsubscribed_services: false
+    privileged_senders: [] # private identities whose P-Asserted-Identity is left as it is
   routing:
     # Without a dial plan, every number is an international one.
     # country_code: 49

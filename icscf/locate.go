@@ -22,6 +22,9 @@ type location struct {
 // terminate is 5.3.2.1.
 func (i *ICSCF) terminate(relay *proxy.Relay) {
 	req := relay.Request()
+	if identity, ok := req.RequestURI.Mailbox(); ok {
+		req.RequestURI = identity
+	}
 	if i.proxy.Owns(req.RequestURI) { // a trunk that knows us by address
 		req.RequestURI.Host, req.RequestURI.Port = i.config.Domain, 0
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/imscore/imscore/scscf/internal/location"
 	"github.com/imscore/imscore/scscf/internal/regevent"
 	"github.com/imscore/imscore/scscf/internal/registrar"
+	"github.com/imscore/imscore/scscf/internal/session"
 )
 
 // SCSCF is one S-CSCF. Its methods are safe for concurrent use.
@@ -75,6 +76,8 @@ func (s *SCSCF) Close() {
 
 func (s *SCSCF) handle(tx *transaction.Server) {
 	switch req := tx.Request(); {
+	case session.InDialog(req):
+		s.sessions.handle(tx)
 	case !s.config.Admit(tx):
 	case req.Method == sip.Register:
 		s.registrar.Handle(tx)

@@ -25,17 +25,17 @@ func TestVoLTECallFromInviteToBye(t *testing.T) {
 		l.has(invite, "Route: "+l.bob.hop("term"), "P-Called-Party-ID: <tel:+15550100002>", "Privacy: id",
 			"P-Asserted-Identity: <sip:alice@ims.test>, <tel:+15550100001>", "P-Access-Network-Info:", "P-Served-User:",
 			"P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mmtel", "P-Preferred-Service:",
-			"P-Charging-Vector: icid-value=i1;orig-ioi=ims.test", "P-Charging-Function-Addresses: ccf=ccf.ims.test")
+			`P-Charging-Vector: icid-value=i1;orig-ioi="Type 1ims.test"`, "P-Charging-Function-Addresses: ccf=ccf.ims.test")
 
 		bob := l.bob.accept(invite, sip.StatusSessionProgress, "Require: 100rel", "RSeq: 1", `P-Asserted-Identity: "Bob" <tel:+15550100002>`,
 			"P-Access-Network-Info: 3GPP-NR", "P-Charging-Vector: icid-value=i1;term-ioi=far.test;transit-ioi=x.1;pdngw=10.8.8.8")
 		progress := l.alice.ExpectResponse(sip.StatusSessionProgress)
-		l.has(progress, "RSeq: 1", "P-Access-Network-Info:", "P-Charging-Vector: icid-value=i1;orig-ioi=visited.test;term-ioi=ims.test",
+		l.has(progress, "RSeq: 1", "P-Access-Network-Info:", `P-Charging-Vector: icid-value=i1;orig-ioi=visited.test;term-ioi="Type 1ims.test"`,
 			`P-Asserted-Identity: "Bob" <tel:+15550100002>, "Bob" <sip:+15550100002@ims.test;user=phone>`,
 			"P-Charging-Function-Addresses: ccf=ccf.ims.test")
 		alice := l.alice.join(sip.EstablishDialog(progress))
 		l.has(alice.tell(bob, sip.Prack, "RAck: 1 1 INVITE"), "RAck: 1 1 INVITE", "Route: "+l.bob.hop("rr"))
-		l.has(alice.tell(bob, sip.Update, "P-Charging-Vector: icid-value=other;pdngw=10.9.9.9"), "P-Charging-Vector: icid-value=i1;orig-ioi=ims.test")
+		l.has(alice.tell(bob, sip.Update, "P-Charging-Vector: icid-value=other;pdngw=10.9.9.9"), `P-Charging-Vector: icid-value=i1;orig-ioi="Type 1ims.test"`)
 		same(l, "calls while ringing", fmt.Sprint(len(l.scscf.Calls()), l.scscf.Calls()[0].Answered.IsZero()), "1 true")
 
 		l.bob.accept(invite, sip.StatusRinging)

@@ -234,6 +234,36 @@ func TestDigestUserIsChallenged(t *testing.T) {
 		dave.fails(dave.start(sip.Invite, bobURI), sip.StatusProxyAuthRequired, "")
 		l.alice.message(l.bob, bobURI) // who has a SIM
 		same(l, "call records", len(l.records), 0)
+
+		alice, callee := l.alice.call(dave, "sip:dave@ims.test")
+		callee.fails(callee.ask(sip.Bye), sip.StatusProxyAuthRequired, "")
+		l.has(callee.tell(alice, sip.IM, answer("secret", nonce, "00000003", callee.Request(sip.IM).RequestURI.String())), "Proxy-Authorization:")
+		alice.tell(callee, sip.Bye)
+		l.record(sip.StatusOK, "caller")
+	})
+}
+
+func TestPrivilegedSenderKeepsItsAssertedIdentity(t *testing.T) {
+	inLab(t, SessionConfig{PrivilegedSenders: []string{"sip:alice@ims.test"}}, func(l *lab) {
+		const extension = "P-Asserted-Identity: <tel:+15550177>"
+		l.has(l.alice.message(l.bob, bobURI, extension, "P-Served-User: <sip:alice@ims.test>"), extension, "P-Served-User:")
+		l.alice.fails(l.alice.start(sip.IM, bobURI, "P-Served-User: <sip:bob@ims.test>"), sip.StatusForbidden, "not among")
+		l.bob.fails(l.bob.start(sip.IM, bobURI, extension, "P-Served-User: <sip:bob@ims.test>"), sip.StatusForbidden, "not among")
+		l.bob.start(sip.IM, "sip:alice@ims.test")
+		l.alice.Reply(l.alice.ExpectRequest(sip.IM), sip.StatusOK, extension)
+		l.has(l.bob.ExpectResponse(sip.StatusOK), extension)
+	})
+}
+
+func TestInboxAndPresentityAreRoutedByTheirDomain(t *testing.T) {
+	inLab(t, SessionConfig{DomainRoutes: []DomainRoute{{Domain: "static.test", Via: []string{"sip:10.0.2.1;transport=tcp"}}}}, func(l *lab) {
+		far := l.terminalAt("10.0.2.1")
+		l.dns.set("far.test", far.Peer)
+		for _, target := range []string{"im:erin@far.test", "pres:erin@static.test"} {
+			same(l, "Request-URI", l.alice.message(far, target).RequestURI.String(), target)
+		}
+		l.has(l.alice.message(l.bob, "im:bob@ims.test"), "P-Called-Party-ID: <sip:bob@ims.test>")
+		l.alice.fails(l.alice.start(sip.IM, "im:bob"), sip.StatusNotFound, "no route")
 	})
 }
 

@@ -53,18 +53,18 @@ func TestCallCrossesAProxyAndAB2BUA(t *testing.T) {
 		proxy, b2bua := l.server(l.alice.subscription, cx.Originating), l.server(l.bob.subscription, cx.TerminatingRegistered)
 		sent := l.alice.start(sip.Invite, bobURI, "P-Access-Network-Info: 3GPP-NR")
 		l.has(proxy.forward(sip.Invite), "P-Served-User: <sip:alice@ims.test>;sescase=orig;regstate=reg", "P-Access-Network-Info: 3GPP-NR",
-			"P-Charging-Vector: icid-value=i1;pdngw=10.9.9.9;orig-ioi=ims.test", "P-Charging-Function-Addresses: ccf=ccf.ims.test")
+			`P-Charging-Vector: icid-value=i1;pdngw=10.9.9.9;orig-ioi="Type 3ims.test"`, "P-Charging-Function-Addresses: ccf=ccf.ims.test")
 
 		incoming := b2bua.receive(sip.Invite)
 		l.has(incoming, "P-Served-User: <sip:bob@ims.test>;sescase=term;regstate=reg", "P-Access-Network-Info:")
 		incoming.Pop(sip.HRoute)
 		b2bua.start(sip.Invite, "tel:+15550100002", "Route: "+incoming.First(sip.HRoute), "P-Charging-Vector: icid-value=x;orig-ioi=as.test")
 		invite := l.bob.receive(sip.Invite)
-		l.has(invite, "P-Served-User:", "P-Charging-Vector: icid-value=i1;orig-ioi=ims.test")
+		l.has(invite, "P-Served-User:", `P-Charging-Vector: icid-value=i1;orig-ioi="Type 1ims.test"`)
 		bob := l.bob.accept(invite, sip.StatusOK, "P-Asserted-Identity: <sip:bob@ims.test>", "P-Charging-Vector: icid-value=i1;pdngw=10.8.8.8")
 		answer := b2bua.ExpectResponse(sip.StatusOK)
 		l.has(answer, "P-Asserted-Identity: <sip:bob@ims.test>, <tel:+15550100002>",
-			"P-Charging-Vector: icid-value=i1;pdngw=10.8.8.8;orig-ioi=as.test;term-ioi=ims.test")
+			`P-Charging-Vector: icid-value=i1;pdngw=10.8.8.8;orig-ioi=as.test;term-ioi="Type 3ims.test"`)
 		outer, inner := b2bua.accept(incoming, sip.StatusOK), b2bua.join(sip.EstablishDialog(answer))
 		proxy.backward(sip.StatusOK)
 		alice := l.alice.hear(sip.StatusOK)
@@ -72,7 +72,7 @@ func TestCallCrossesAProxyAndAB2BUA(t *testing.T) {
 		inner.acknowledge(bob, 1)
 
 		same(l, "calls", len(l.scscf.Calls()), 1)
-		l.has(bob.tell(inner, sip.Update, "P-Charging-Vector: icid-value=i1;pdngw=10.7.7.7"), "P-Charging-Vector: icid-value=i1;pdngw=10.7.7.7;orig-ioi=ims.test")
+		l.has(bob.tell(inner, sip.Update, "P-Charging-Vector: icid-value=i1;pdngw=10.7.7.7"), `P-Charging-Vector: icid-value=i1;pdngw=10.7.7.7;orig-ioi="Type 3ims.test"`)
 		alice.tell(outer, sip.Bye)
 		inner.tell(bob, sip.Bye)
 		same(l, "Call-ID", l.record(sip.StatusOK, "caller").CallID, sent.CallID())

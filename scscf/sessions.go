@@ -50,11 +50,14 @@ type SessionConfig struct {
 	// served user and application server. Default 1,000,000.
 	MaxDialogs int
 
-	// ChallengeDigestUsers answers their initial requests with 407 (TS 24.229 5.4.3.6).
+	// ChallengeDigestUsers answers their requests with 407 (TS 24.229 5.4.3.6).
 	ChallengeDigestUsers bool
 	// RejectUnsubscribedServices answers 403 where the profile lists services and
 	// the request is for another. Otherwise it goes on with no service asserted.
 	RejectUnsubscribedServices bool
+	// PrivilegedSenders are the private identities, such as that of a PBX, whose
+	// P-Asserted-Identity is left as it is (TS 24.229 5.4.3.2 step 9).
+	PrivilegedSenders []string
 
 	// OnCallEnd, if set, gets one record for each call, answered or not. It is
 	// called from many goroutines and must not block.
@@ -107,6 +110,7 @@ func (c *SessionConfig) policy(nonceLifetime time.Duration) (session.Policy, err
 		Patience: c.Patience, RingTime: c.RingTime,
 		SessionExpires: uint32(c.SessionExpires / time.Second), MinSE: uint32(c.MinSessionExpires / time.Second),
 		RejectUnsubscribed: c.RejectUnsubscribedServices, Digest: c.ChallengeDigestUsers, NonceLifetime: nonceLifetime,
+		Privileged: c.PrivilegedSenders,
 	}
 	var err error
 	p.Emergency, err = dialplan.Hops(c.EmergencyRoute)
@@ -143,7 +147,7 @@ func newSessions(s *SCSCF) (*sessions, error) {
 		home = s.config.URI()
 	}
 	home.Params = home.Params.With("lr", "")
-	dialogs := dialog.Config{Stack: s.config.Stack, Engine: s.engine, Users: s.users, MaxSessions: c.MaxDialogs, MaxLife: c.MaxCallDuration}
+	dialogs := dialog.Config{Element: &s.config.Element, Engine: s.engine, Users: s.users, MaxSessions: c.MaxDialogs, MaxLife: c.MaxCallDuration}
 	if c.OnCallEnd != nil {
 		dialogs.Finished = func(r dialog.Record) { c.OnCallEnd(callRecord(r)) }
 	}

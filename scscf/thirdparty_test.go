@@ -1,9 +1,11 @@
 package scscf_test
 
 import (
+	"context"
 	"io"
 	"mime"
 	"mime/multipart"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +14,8 @@ import (
 	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/proxy"
+	"github.com/imscore/imscore/scscf"
 )
 
 // applicationServer adds a criterion for REGISTER to the SIM user's profile.
@@ -48,7 +52,7 @@ func TestThirdPartyRegisterFollowsTheRegistration(t *testing.T) {
 		if !first.RequestURI.Equal(all.URI("")) || !r.config.Owns(first.From().URI) || !r.config.Owns(contact.URI) || first.Body() != "" {
 			r.Fatalf("got\n%s", first)
 		}
-		r.wantHeader(first, sip.HPChargingVector, "orig-ioi=ims.test;icid-value=icid1")
+		r.wantHeader(first, sip.HPChargingVector, `orig-ioi="Type 3ims.test";icid-value=icid1`)
 		r.wantHeader(first, sip.HPAccessNetworkInfo, "IEEE-802.11;network-provided")
 		r.wantHeader(first, sip.HPVisitedNetworkID, `"ims.test"`)
 		r.wantHeader(first, sip.HPChargingFunctionAddresses, `ccf="aaa://ccf.ims.test";ecf=ecf.ims.test`)
@@ -152,5 +156,31 @@ func TestApplicationServerWatchesUntilTheUserIsGone(t *testing.T) {
 		w.expect("active", both("active: 192.0.2.2 created 192.0.2.1 unregistered")...)
 		moved.refresh("Expires: 0")
 		w.expect("terminated", both("terminated: 192.0.2.2 unregistered")...)
+	})
+}
+
+// rotation gives each look-up the next of its addresses.
+type rotation chan netip.AddrPort
+
+func (r rotation) Locate(context.Context, sip.URI) ([]proxy.Server, error) {
+	addr := <-r
+	r <- addr
+	return []proxy.Server{{Transport: sip.UDP, Addr: addr}}, nil
+}
+
+func TestUserStaysWithTheInstanceThatTookItsRegistration(t *testing.T) {
+	dns := make(rotation, 2)
+	withRig(t, func(c *scscf.Config) { c.Locator = dns }, func(r *rig) {
+		first, second := r.peer("10.0.0.5:5060"), r.peer("10.0.0.6:5060")
+		dns <- first.Addr
+		dns <- second.Addr
+		r.services().Criteria = []cx.FilterCriterion{{Server: cx.ApplicationServer{URI: "sip:as.ims.test"}}}
+		h := r.sim("192.0.2.1")
+		h.register()
+		r.expectThirdParty(first, simIMPU, "600")
+		r.edge.Send(r.config.Addr, r.edge.Request(sip.IM, simIMPU))
+		first.Reply(first.ExpectRequest(sip.IM), sip.StatusOK)
+		r.edge.ExpectResponse(sip.StatusOK)
+		second.ExpectSilence(time.Second)
 	})
 }

@@ -96,6 +96,7 @@ type Sessions struct {
 	MaxDialogs                 int           `yaml:"max_dialogs"`
 	ChallengeDigestUsers       bool          `yaml:"challenge_digest_users"`
 	RejectUnsubscribedServices bool          `yaml:"reject_unsubscribed_services"`
+	PrivilegedSenders          []string      `yaml:"privileged_senders"`
 }
 
 // Routing says where numbers and other domains are.

@@ -28,6 +28,7 @@ func (c *Core) sessionConfig() (scscf.SessionConfig, error) {
 		Patience: s.Patience, RingTime: s.RingTime, SessionExpires: s.SessionExpires, MinSessionExpires: s.MinSessionExpires,
 		MaxCallDuration: s.MaxCallDuration, MaxDialogs: s.MaxDialogs,
 		ChallengeDigestUsers: s.ChallengeDigestUsers, RejectUnsubscribedServices: s.RejectUnsubscribedServices,
+		PrivilegedSenders: s.PrivilegedSenders,
 	}
 	if target := c.config.PCSCF.Emergency.Target; target.IsSet() {
 		sessions.EmergencyRoute = []string{target.String()}

@@ -16,7 +16,7 @@ const (
 
 // NewChargingVector returns a vector with a new ICID, sent by the network ioi.
 func NewChargingVector(ioi string) ChargingVector {
-	return ChargingVector(";" + ICID + "=" + sip.NewToken() + ";" + OrigIOI + "=" + ioi)
+	return ChargingVector(";" + ICID + "=" + sip.NewToken() + ";" + OrigIOI + "=" + sip.QuoteIfNeeded(ioi))
 }
 
 // ChargingVectorOf returns the vector of a message, which is empty if it has none.

@@ -28,8 +28,8 @@ var (
 	srvPrefixes   = map[sip.Transport]string{sip.UDP: "_sip._udp.", sip.TCP: "_sip._tcp.", sip.TLS: "_sips._tcp."}
 )
 
-// Locate implements [proxy.Locator] by RFC 3263 4.1 and 4.2. A name that is among
-// the static hosts is never looked up.
+// Locate implements [proxy.Locator] by RFC 3263 4.1 and 4.2, and for im and pres
+// by RFC 3861. A name that is among the static hosts is never looked up.
 func (r *Resolver) Locate(ctx context.Context, uri sip.URI) ([]proxy.Server, error) {
 	transport, named := uri.Transport()
 	if !named {
@@ -54,6 +54,9 @@ func found(servers []proxy.Server, err error) ([]proxy.Server, error) {
 // services is 4.1. A failure counts as no record, since some forwarders fail on
 // any type but A and AAAA. TLS is chosen only for a URI that asks for it.
 func (r *Resolver) services(ctx context.Context, uri sip.URI) []service {
+	if uri.Scheme == sip.SchemeIM || uri.Scheme == sip.SchemePres {
+		return []service{{"_" + string(uri.Scheme) + "._sip." + uri.Host, sip.UDP}}
+	}
 	if transport, named := uri.Transport(); named {
 		return []service{{srvPrefixes[transport] + uri.Host, transport}}
 	}

@@ -28,6 +28,7 @@ _sip._udp.srv.test.    SRV 20 0 5070 b.test.
 _sip._udp.srv.test.    SRV 10 0 5060 a.test.
 _sip._tcp.srv.test.    SRV 10 0 5080 a.test.
 _sip._udp.closed.test. SRV 0 0 0 .
+_im._sip.srv.test.     SRV 10 0 5090 a.test.
 closed.test.           A 192.0.2.9
 srv.test.              A 192.0.2.3
 a.test.                A 192.0.2.1
@@ -221,4 +222,14 @@ func TestCacheSharesQueriesHonoursTTLAndIsBounded(t *testing.T) {
 			t.Errorf("%d entries", len(c.entries))
 		}
 	})
+}
+
+func TestInboxAndPresentityHaveTheirOwnSRVRecords(t *testing.T) {
+	_, addr := serve(t, dns.RcodeSuccess)
+	for scheme, want := range map[sip.Scheme]string{sip.SchemeIM: "192.0.2.1:5090", sip.SchemePres: "192.0.2.3:5060"} {
+		servers, err := resolver(t, addr).Locate(t.Context(), sip.URI{Scheme: scheme, Host: "srv.test"})
+		if err != nil || len(servers) != 1 || servers[0].Addr.String() != want {
+			t.Errorf("%s: got %v, %v; want %s", scheme, servers, err, want)
+		}
+	}
 }

@@ -26,8 +26,9 @@ type Target struct {
 	// Alive, if set, is asked when Patience runs out. It spares the branch if the
 	// role has had some other sign of life from the next hop.
 	Alive func() bool
-	// Departing, if set, may edit the request for each address that it is sent to.
-	Departing func(req *sip.Message, flow sip.Flow)
+	// Departing, if set, may edit the request for each address that it is sent
+	// to. If it refuses an address, the branch ends with that refusal.
+	Departing func(req *sip.Message, flow sip.Flow) *sip.Refusal
 	// RingTime, if set, cancels an INVITE with no final response by then, and
 	// ends the branch with 408. Timer C applies in any case.
 	RingTime time.Duration

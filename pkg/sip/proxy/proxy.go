@@ -104,8 +104,10 @@ func (p *Proxy) Supports(tx *transaction.Server, h sip.Header, known ...string) 
 }
 
 func validate(req *sip.Message, mark string) *sip.Refusal {
-	if uri := req.RequestURI; !uri.IsSIP() && uri.Scheme != sip.SchemeTel && uri.Scheme != sip.SchemeURN {
-		return sip.Refuse(sip.StatusUnsupportedURIScheme, CauseBadScheme, "the scheme %.40q is not sip, sips, tel or urn", uri.Scheme)
+	switch scheme := req.RequestURI.Scheme; scheme {
+	case sip.SchemeSIP, sip.SchemeSIPS, sip.SchemeTel, sip.SchemeURN, sip.SchemeIM, sip.SchemePres:
+	default:
+		return sip.Refuse(sip.StatusUnsupportedURIScheme, CauseBadScheme, "the scheme %.40q is not sip, sips, tel, urn, im or pres", scheme)
 	}
 	if hops, ok := req.Uint(sip.HMaxForwards); ok && hops == 0 {
 		return sip.Refuse(sip.StatusTooManyHops, CauseTooManyHops, "Max-Forwards is 0")
@@ -129,33 +131,29 @@ func (p *Proxy) loopMark(req *sip.Message) string {
 	return strconv.FormatUint(sum>>14|1<<50, 36)
 }
 
-// consumeRoute is RFC 3261 16.4.
+// consumeRoute is RFC 3261 16.4. A Route entry of ours counts before the
+// Request-URI, which a phone may have chosen to look like one.
 func (r *Relay) consumeRoute(req *sip.Message) *sip.Refusal {
-	if req.Has(sip.HRoute) && req.RequestURI.Params.Has("lr") && r.proxy.Owns(req.RequestURI) {
+	top := req.First(sip.HRoute)
+	if top == "" {
+		return nil
+	}
+	route, err := sip.ParseAddress(top)
+	switch {
+	case err != nil:
+		return sip.Malformed(sip.HRoute, err)
+	case r.proxy.Owns(route.URI):
+		r.route = route.URI
+		req.Pop(sip.HRoute)
+	case req.RequestURI.Params.Has("lr") && r.proxy.Owns(req.RequestURI):
 		// A strict router put our Record-Route in the Request-URI.
 		routes := slices.Collect(req.Values(sip.HRoute))
-		if len(routes) == 0 {
-			return nil
-		}
 		target, err := sip.ParseAddress(routes[len(routes)-1])
 		if err != nil {
 			return sip.Malformed(sip.HRoute, err)
 		}
 		r.route, req.RequestURI = req.RequestURI, target.URI
 		req.Set(sip.HRoute, routes[:len(routes)-1]...)
-		return nil
-	}
-	top := req.First(sip.HRoute)
-	if top == "" {
-		return nil
-	}
-	route, err := sip.ParseAddress(top)
-	if err != nil {
-		return sip.Malformed(sip.HRoute, err)
-	}
-	if r.proxy.Owns(route.URI) {
-		r.route = route.URI
-		req.Pop(sip.HRoute)
 	}
 	return nil
 }

@@ -298,3 +298,19 @@ func TestStrictRoutersAreServedOnBothSides(t *testing.T) {
 		}
 	})
 }
+
+func TestOurRouteEntryCountsBeforeARequestURIThatLooksLikeOne(t *testing.T) {
+	run(t, func(l *lab) {
+		l.start(home, func(r *proxy.Relay) {
+			if r.Route().User != "real" {
+				l.Errorf("the route is %s", r.Route())
+			}
+			r.Forward()
+		})
+		const target = "sip:chosen@192.0.2.1;lr"
+		l.alice.Send(home, l.alice.Request(sip.Ack, target, "Route: <sip:real@192.0.2.1;lr>, <sip:192.0.2.11;lr>"))
+		if req := l.bob.ExpectRequest(sip.Ack); req.RequestURI.String() != target {
+			l.Errorf("got:\n%s", req)
+		}
+	})
+}

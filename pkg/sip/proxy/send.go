@@ -27,7 +27,8 @@ type Server struct {
 // ErrUnknownHost is what a [Locator] returns for a name that does not exist.
 var ErrUnknownHost = errors.New("no such host")
 
-// Locator finds the servers of a URI whose host is a name, best first.
+// Locator finds the servers of a URI whose host is a name, best first. An im or
+// pres URI comes with its domain in Host.
 type Locator interface {
 	Locate(ctx context.Context, uri sip.URI) ([]Server, error)
 }
@@ -43,8 +44,13 @@ func (p *Proxy) Send(req *sip.Message, done func(final *sip.Message)) {
 // SendOn is Send for a caller that is already on the request's call, and that
 // may name the hops.
 func (p *Proxy) SendOn(c *transaction.Call, req *sip.Message, hops []transaction.Hop, done func(final *sip.Message)) {
-	kept := req.Clone()
-	a := &attempt{proxy: p, call: c, request: req, hops: hops}
+	p.SendTo(c, Target{Request: req, Hops: hops}, done)
+}
+
+// SendTo is SendOn for a target, of which Request, Hops and Departing count.
+func (p *Proxy) SendTo(c *transaction.Call, t Target, done func(final *sip.Message)) {
+	kept := t.Request.Clone()
+	a := &attempt{proxy: p, call: c, request: t.Request, hops: t.Hops, departing: t.Departing}
 	a.outcome = func(resp *sip.Message, refusal *sip.Refusal) {
 		if refusal != nil {
 			resp = p.node.Refusal(kept, refusal)
@@ -65,7 +71,7 @@ type attempt struct {
 	mark      string
 	client    *transaction.Client
 	cancelled bool
-	departing func(*sip.Message, sip.Flow)
+	departing func(*sip.Message, sip.Flow) *sip.Refusal
 	outcome   func(*sip.Message, *sip.Refusal)
 }
 
@@ -130,6 +136,9 @@ func nextHopURI(req *sip.Message) (sip.URI, *sip.Refusal) {
 			req.RequestURI = uri
 		}
 	}
+	if mailbox, ok := uri.Mailbox(); ok {
+		return sip.URI{Scheme: uri.Scheme, Host: mailbox.Host}, nil
+	}
 	if !uri.IsSIP() {
 		return sip.URI{}, sip.Refuse(sip.StatusNotFound, CauseNoTarget, "no route to %.80s", uri)
 	}
@@ -171,7 +180,10 @@ func (a *attempt) tryNext() {
 		a.request, a.hops = nil, nil
 	}
 	if a.departing != nil {
-		a.departing(req, a.proxy.node.Actual(hop.Flow))
+		if refusal := a.departing(req, a.proxy.node.Actual(hop.Flow)); refusal != nil {
+			a.failSoon(refusal)
+			return
+		}
 	}
 	flow := hop.Flow
 	a.client = a.proxy.node.Send(a.call, req, hop, a.mark, func(resp *sip.Message, err error) { a.heard(flow, resp, err) })

@@ -68,7 +68,7 @@ func (d *Dialog) establish(m *sip.Message) {
 	}
 	d.state, d.limit = confirmed, time.Now().Add(s.table.config.MaxLife)
 	if d.doomed = d.unwanted(); d.doomed != nil {
-		d.setTimer(s.table.config.Stack.Timers().T2, d.releaseDoomed)
+		d.setTimer(s.table.config.Element.Stack.Timers().T2, d.releaseDoomed)
 	} else {
 		d.refresh(m)
 	}
@@ -180,7 +180,7 @@ func declinesSubscription(resp *sip.Message) bool {
 // expireAfter times a subscription, with room for its last NOTIFY.
 func (d *Dialog) expireAfter(expiry time.Duration) {
 	if d.state == subscribed {
-		d.setTimer(min(expiry, longestExpiry)+d.session.table.config.Stack.Timers().Timeout(), d.end)
+		d.setTimer(min(expiry, longestExpiry)+d.session.table.config.Element.Stack.Timers().Timeout(), d.end)
 	}
 }
 

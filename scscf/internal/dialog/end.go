@@ -28,6 +28,7 @@ type end struct {
 	target       sip.URI
 	routes       []string
 	seq          uint32 // the highest that it has used
+	stranger     bool   // the next hop towards it is outside the trust domain
 }
 
 func newEnd(address string, n Neighbour) end {
@@ -47,15 +48,12 @@ func (e *end) learnFromRequest(req *sip.Message) {
 
 // learnRoutes takes the way to a responder: the entries above ours, reversed.
 func (e *end) learnRoutes(resp *sip.Message, token string) {
+	routes, ok := above(resp, token)
 	e.routes = nil
-	for route := range resp.Values(sip.HRecordRoute) {
-		if strings.Contains(route, token) {
-			slices.Reverse(e.routes)
-			return
-		}
+	for _, route := range slices.Backward(routes) {
 		e.routes = append(e.routes, strings.Clone(route))
 	}
-	if e.routes = nil; e.Binding != nil { // the response has lost its Record-Route
+	if !ok && e.Binding != nil { // the response has lost its Record-Route
 		e.routes = e.Binding.Path
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/pkg/sip/transaction"
 	"github.com/imscore/imscore/scscf/internal/location"
 )
@@ -40,7 +41,7 @@ func (t *Table) Release(callID string) bool {
 	for _, s := range t.byCallID[callID] {
 		if !seen[s.call] {
 			seen[s.call] = true
-			t.config.Stack.Do(s.callID, func(*transaction.Call) {
+			t.config.Element.Stack.Do(s.callID, func(*transaction.Call) {
 				s.cancel(byOperator)
 				for _, d := range s.dialogs {
 					d.release(byOperator, nil)
@@ -59,7 +60,7 @@ func (t *Table) BindingEnded(ctx context.Context, e location.Ended) {
 	t.mu.Unlock()
 	done := make(chan struct{}, len(sessions))
 	for _, s := range sessions {
-		t.config.Stack.Do(s.callID, func(*transaction.Call) { s.bindingEnded(e, func() { done <- struct{}{} }) })
+		t.config.Element.Stack.Do(s.callID, func(*transaction.Call) { s.bindingEnded(e, func() { done <- struct{}{} }) })
 	}
 	if e.Reason == location.Expired || e.Reason == location.Replaced || e.Reason == location.FlowFailed {
 		return
@@ -160,7 +161,7 @@ func (d *Dialog) sendBye(to Side, cause Cause, answered func()) {
 	bye.Add(sip.HCallID, s.callID)
 	bye.Add(sip.HCSeq, sip.CSeq{Number: sender.seq + 1, Method: sip.Bye}.String())
 	bye.Add(sip.HReason, cause.reason())
-	if receiver.Link != Foreign {
+	if receiver.Link != Foreign && !receiver.stranger {
 		ims.ChargingVector("").With(ims.ICID, s.ICID).Put(bye)
 	}
 	if answered == nil {
@@ -170,5 +171,6 @@ func (d *Dialog) sendBye(to Side, cause Cause, answered func()) {
 		answered()
 		return
 	}
-	s.table.config.Engine.SendOn(s.context, bye, nil, func(*sip.Message) { answered() })
+	departing := func(_ *sip.Message, flow sip.Flow) *sip.Refusal { return d.Departing(to, flow) }
+	s.table.config.Engine.SendTo(s.context, proxy.Target{Request: bye, Departing: departing}, func(*sip.Message) { answered() })
 }

@@ -1,6 +1,7 @@
 package dialog
 
 import (
+	"net/netip"
 	"strings"
 
 	"github.com/imscore/imscore/pkg/sip"
@@ -46,15 +47,16 @@ type Session struct {
 	Token string
 	ICID  string
 
-	table    *Table
-	context  *transaction.Call
-	callID   string
-	invite   bool
-	caller   end // as the initial request shows it
-	dialogs  []*Dialog
-	served   string
-	bindings []location.BindingID // whose end concerns this pass
-	closed   bool
+	table     *Table
+	context   *transaction.Call
+	callID    string
+	invite    bool
+	caller    end // as the initial request shows it
+	dialogs   []*Dialog
+	served    string
+	bindings  []location.BindingID // whose end concerns this pass
+	strangers []netip.Addr         // that its requests have gone to
+	closed    bool
 
 	// Set until the initial request has been answered.
 	relay    *proxy.Relay
@@ -84,7 +86,7 @@ func (t *Table) Open(relay *proxy.Relay, origin Origin) (*Session, *sip.Refusal)
 	}
 	limit := t.config.MaxLife
 	if !s.invite {
-		limit = t.config.Stack.Timers().Timeout() // the sender has given up by then
+		limit = t.config.Element.Stack.Timers().Timeout() // the sender has given up by then
 	}
 	s.deadline = s.context.After(limit, func() {
 		relay.Refuse(sip.Refuse(sip.StatusRequestTimeout, proxy.CauseTimeout, "no final response within %v", limit))
@@ -127,6 +129,7 @@ func (s *Session) Observe(resp *sip.Message, from Neighbour) {
 		return // a repeated 2xx, or one that a NOTIFY has overtaken
 	}
 	if fresh || success {
+		callee.stranger = !s.table.trusts(resp.Flow)
 		callee.learnRoutes(resp, s.Token)
 	}
 	callee.retarget(resp)
@@ -165,6 +168,7 @@ func (s *Session) match(req *sip.Message) (*Dialog, Side) {
 	d := s.dialog(from)
 	if d == nil && !s.invite && req.Method == sip.Notify { // RFC 6665 4.4.1: a NOTIFY makes the dialog
 		if d = s.fork(req.Get(sip.HFrom), true); d != nil {
+			d.ends[Callee].stranger = !s.table.trusts(req.Flow)
 			d.ends[Callee].learnFromRequest(req)
 			d.establish(req)
 		}

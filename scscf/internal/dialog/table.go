@@ -13,9 +13,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
-	"github.com/imscore/imscore/pkg/sip/transaction"
 	"github.com/imscore/imscore/scscf/internal/location"
 )
 
@@ -24,13 +24,14 @@ const (
 	CauseTooManyDialogs sip.Cause = "too-many-dialogs"
 	CauseNoDialog       sip.Cause = "no-such-dialog"
 	CauseWrongGRUU      sip.Cause = "wrong-gruu"
+	CauseLeadsInside    sip.Cause = "dialog-leads-into-the-core"
 )
 
 // Config describes a table.
 type Config struct {
-	Stack  *transaction.Stack
-	Engine *proxy.Proxy
-	Users  *location.Store
+	Element *ims.Element
+	Engine  *proxy.Proxy
+	Users   *location.Store
 	// MaxSessions bounds the table, and MaxLife the life of a call.
 	MaxSessions int
 	MaxLife     time.Duration
@@ -64,7 +65,15 @@ func (t *Table) Len() int {
 // and the side that sent it.
 func (t *Table) Find(token string, req *sip.Message) (*Dialog, Side, *sip.Refusal) {
 	if s := t.session(req.CallID(), token); s != nil {
-		if d, from := s.match(req); d != nil && d.admits(req.Method) {
+		stranger := !t.trusts(req.Flow)
+		if stranger && !slices.Contains(s.strangers, req.Flow.Remote.Addr()) {
+			return nil, 0, notTheNextHop(req.Flow)
+		}
+		switch d, from := s.match(req); {
+		case d == nil || !d.admits(req.Method):
+		case stranger && !d.ends[from].stranger:
+			return nil, 0, notTheNextHop(req.Flow)
+		default:
 			return d, from, nil
 		}
 	}

@@ -22,6 +22,8 @@ type Event struct {
 
 // Evaluator holds what all users share. It is safe for concurrent use.
 type Evaluator struct {
+	Instances Instances
+
 	shared   map[uint32][]cx.FilterCriterion
 	patterns patterns
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/reginfo"
 	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/transaction"
 	"github.com/imscore/imscore/scscf/internal/ifc"
 	"github.com/imscore/imscore/scscf/internal/location"
 )
@@ -22,6 +23,8 @@ import (
 // announcement is one third-party REGISTER.
 type announcement struct {
 	request *sip.Message
+	kind    cx.RegistrationType
+	pin     ifc.Pin
 	// dependants end if the server fails: its default handling is SESSION_TERMINATED.
 	dependants []*location.Binding
 }
@@ -85,7 +88,7 @@ func (r *Registrar) announcements(o occasion) (list []announcement) {
 				r.Element.Log.Warn().Err(err).Str("server", server.URI).Msg("a filter criterion names no usable server")
 				continue
 			}
-			a := announcement{request: r.thirdPartyRegister(o, id, server, target)}
+			a := announcement{request: r.thirdPartyRegister(o, id, server, target), kind: o.kind, pin: ifc.PinOf(service, server, target)}
 			if server.DefaultHandling == cx.SessionTerminated && o.kind != cx.OnDeregistration {
 				a.dependants = o.bindings
 			}
@@ -133,7 +136,7 @@ func (r *Registrar) thirdPartyRegister(o occasion, id *location.Identity, server
 	m := sip.NewRequest(sip.Register, target, from, addressOf(id), r.token(id.AOR, server.URI), r.sequence.Add(1))
 	self.Params = self.Params.With("+g.3gpp.registration-token", sip.Quote(r.token(b.ID.String())))
 	m.Add(sip.HContact, self.String())
-	vector := ims.NewChargingVector(r.Element.Domain)
+	vector := ims.NewChargingVector(ims.IOIType3.Of(r.Element.Domain))
 	if o.request != nil {
 		if icid := ims.ChargingVectorOf(o.request).Get(ims.ICID); icid != "" {
 			vector = vector.With(ims.ICID, icid)
@@ -204,18 +207,29 @@ func putBodies(m *sip.Message, bodies []body) {
 
 func (r *Registrar) send(announcements []announcement) {
 	for _, a := range announcements {
-		server, dependants := a.request.RequestURI, a.dependants
-		r.Engine.Send(a.request, func(resp *sip.Message) {
-			if resp.Refusal == nil && resp.Status != sip.StatusRequestTimeout && resp.Status.Class() != 5 {
-				return
-			}
-			r.Element.Log.Info().Stringer("server", server).Int("status", int(resp.Status)).
-				Bool("deregistering", dependants != nil).Msg("third-party REGISTER failed")
-			if dependants != nil {
-				r.withdraw(dependants)
-			}
-		})
+		r.Element.Stack.Do(a.request.CallID(), func(c *transaction.Call) { r.deliver(c, a) })
 	}
+}
+
+// deliver sends an announcement. The instance of the server that takes an initial
+// registration gets all that follows for the user (5.4.0).
+func (r *Registrar) deliver(c *transaction.Call, a announcement) {
+	instances, server := &r.Criteria.Instances, a.request.RequestURI
+	if a.kind == cx.OnInitialRegistration {
+		instances.Forget(a.pin)
+	}
+	r.Engine.SendOn(c, a.request, instances.Hops(a.pin, r.Element.Addr, a.request), func(resp *sip.Message) {
+		if resp.Refusal == nil && resp.Status != sip.StatusRequestTimeout && resp.Status.Class() != 5 {
+			instances.Remember(a.pin, resp.Flow)
+			return
+		}
+		instances.Forget(a.pin)
+		r.Element.Log.Info().Stringer("server", server).Int("status", int(resp.Status)).
+			Bool("deregistering", a.dependants != nil).Msg("third-party REGISTER failed")
+		if a.dependants != nil {
+			r.withdraw(a.dependants)
+		}
+	})
 }
 
 // withdraw ends bindings that an application server had to hear of, and did not.

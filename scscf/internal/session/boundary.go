@@ -8,9 +8,18 @@ import (
 	"github.com/imscore/imscore/scscf/internal/dialog"
 )
 
-// charge is what the S-CSCF puts in P-Charging-Vector. The type of an IOI follows
-// from the link: 1 to the P-CSCF, 2 to another network or S-CSCF, 3 to a server.
+// charge is what the S-CSCF puts in P-Charging-Vector.
 type charge struct{ icid, origIOI, termIOI string }
+
+// ioisOf returns the IOI of the home network for each link that a message may leave by.
+func ioisOf(domain string) map[dialog.Link]string {
+	return map[dialog.Link]string{
+		dialog.Access:  ims.IOIType1.Of(domain),
+		dialog.Home:    ims.IOIType2.Of(domain),
+		dialog.Foreign: ims.IOIType2.Of(domain),
+		dialog.Server:  ims.IOIType3.Of(domain),
+	}
+}
 
 // prepare makes a request or response fit for the link that it leaves by. Only
 // an application server learns of the access network and the served user.
@@ -56,33 +65,63 @@ func (c charge) vector(m *sip.Message, to dialog.Link) string {
 	return string(b)
 }
 
-// departing removes what must stay in the trust domain from a request that
-// leaves it (TS 24.229 4.4, RFC 3325 7).
-func (r *Router) departing(req *sip.Message, flow sip.Flow) {
-	if _, trusted := r.Element.Peer(flow); trusted {
-		return
-	}
-	req.Del(sip.HPAccessNetworkInfo, sip.HCellularNetworkInfo, sip.HPChargingVector, sip.HPChargingFunctionAddresses,
-		sip.HPAssertedService, sip.HPServedUser, sip.HPProfileKey, sip.HPVisitedNetworkID)
-	if hidesIdentity(req) {
-		req.Del(sip.HPAssertedIdentity)
+// trusts reports whether a flow stays in the trust domain.
+func (r *Router) trusts(flow sip.Flow) bool {
+	_, ok := r.Element.Peer(flow)
+	return ok
+}
+
+// trustedOnly are the headers that cross the edge of the trust domain in neither
+// direction (TS 24.229 4.4).
+var trustedOnly = []sip.Header{
+	sip.HPAccessNetworkInfo, sip.HCellularNetworkInfo, sip.HPChargingVector, sip.HPChargingFunctionAddresses, sip.HRelayedCharge,
+	sip.HPAssertedService, sip.HPServedUser, sip.HPProfileKey, sip.HPUserDatabase, sip.HPVisitedNetworkID,
+}
+
+// conceal removes what must stay in the trust domain (RFC 3325 7).
+func conceal(m *sip.Message) {
+	if m.Del(trustedOnly...); hidesIdentity(m) {
+		m.Del(sip.HPAssertedIdentity)
 	}
 }
 
 func hidesIdentity(m *sip.Message) bool {
 	for list := range m.Values(sip.HPrivacy) {
-		for value := range sip.Params(list).All() {
-			if strings.EqualFold(value, "id") || strings.EqualFold(value, "header") {
-				return true
-			}
+		if wishes := sip.Params(list); wishes.Has("id") || wishes.Has("header") {
+			return true
 		}
 	}
 	return false
 }
 
-// arriving removes what a response from outside the trust domain may not assert.
-func (r *Router) arriving(resp *sip.Message) {
-	if _, trusted := r.Element.Peer(resp.Flow); !trusted {
-		resp.Del(sip.HPAssertedIdentity, sip.HPAssertedService, sip.HPChargingVector, sip.HPChargingFunctionAddresses)
+// disbelieve removes what a message from outside the trust domain may not assert.
+func disbelieve(m *sip.Message) {
+	m.Del(trustedOnly...)
+	m.Del(sip.HPAssertedIdentity, sip.HPCalledPartyID, sip.HFeatureCaps)
+}
+
+// departing readies an initial request for an address.
+func (p *pass) departing(req *sip.Message, flow sip.Flow) *sip.Refusal {
+	if !p.trusts(flow) {
+		conceal(req)
+	}
+	if p.session != nil {
+		p.session.Went(flow)
+	}
+	return nil
+}
+
+// arriving keeps a response from outside the trust domain from asserting anything,
+// and from steering the elements that the request has passed.
+func (p *pass) arriving(resp *sip.Message) {
+	if resp.Refusal != nil || p.trusts(resp.Flow) {
+		return
+	}
+	disbelieve(resp)
+	disown(resp)
+	if p.session != nil {
+		resp.Set(sip.HRecordRoute, p.session.Recorded(resp)...)
+	} else {
+		resp.Del(sip.HRecordRoute)
 	}
 }

@@ -12,23 +12,35 @@ import (
 	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/digest"
 	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/scscf/internal/location"
 )
 
 const maxNonces = 16 // of one binding
 
-// authenticate challenges the requests of a digest user, if the operator wants that (5.4.3.6).
-func (p *pass) authenticate() *sip.Refusal {
-	binding, req := p.upstream.Binding, p.request()
-	security := &binding.Security
-	if !p.Digest || security.Scheme != cx.SchemeDigest {
-		return nil
+// authenticate challenges the requests of a digest user, if the operator wants
+// that (5.4.3.6). It reports whether the request may go on. sender may be nil.
+func (r *Router) authenticate(relay *proxy.Relay, sender *location.Binding) bool {
+	if !r.Digest || sender == nil || sender.Security.Scheme != cx.SchemeDigest {
+		return true
 	}
-	credentials := takeCredentials(req, security.Digest.Realm)
-	if credentials == nil || credentials.Get("response") == "" {
-		p.challenge(false)
-		return nil
+	req := relay.Request()
+	credentials := takeCredentials(req, sender.Security.Digest.Realm)
+	// A dialog has the binding as it was then. One that has ended is being released.
+	_, binding, registered := r.Users.Binding(sender.ID)
+	switch {
+	case req.Method == sip.Ack || !registered: // an ACK cannot be challenged (RFC 3261 22.1)
+		return true
+	case credentials == nil || credentials.Get("response") == "":
+		r.challenge(relay, binding, false)
+		return false
 	}
+	return r.verify(relay, binding, credentials)
+}
+
+// verify is 5.4.3.6.1 step 4.
+func (r *Router) verify(relay *proxy.Relay, binding *location.Binding, credentials *sip.Auth) bool {
+	security, req := &binding.Security, relay.Request()
 	algorithm, _ := digest.ParseAlgorithm(credentials.Get("algorithm"))
 	exchange := digest.ExchangeOf(algorithm, credentials, req)
 	hash := slices.IndexFunc(security.Digest.Hashes, func(h cx.DigestHash) bool { return h.Algorithm == algorithm })
@@ -36,13 +48,16 @@ func (p *pass) authenticate() *sip.Refusal {
 	switch {
 	case hash < 0 || err != nil || exchange.QOP == "" || exchange.CNonce == "" ||
 		credentials.Get("username") != security.Username || !covers(exchange.URI, req.RequestURI):
-		p.challenge(true) // 5.4.3.6.2
+		r.challenge(relay, binding, true) // 5.4.3.6.2
 	case !exchange.Verify(security.Digest.Hashes[hash].HA1, credentials.Get("response")):
-		return sip.Refuse(sip.StatusForbidden, CauseWrongPassword, "the response in Proxy-Authorization does not match the password of %.100s", binding.IMPI)
-	case !p.nonces.spend(binding, exchange.Nonce, uint32(count), p.NonceLifetime):
-		p.challenge(true)
+		relay.Refuse(sip.Refuse(sip.StatusForbidden, CauseWrongPassword,
+			"the response in Proxy-Authorization does not match the password of %.100s", binding.IMPI))
+	case !r.nonces.spend(binding, exchange.Nonce, uint32(count), r.NonceLifetime):
+		r.challenge(relay, binding, true)
+	default:
+		return true
 	}
-	return nil
+	return false
 }
 
 // takeCredentials removes and returns the Proxy-Authorization of our realm.
@@ -71,10 +86,9 @@ func covers(signed string, target sip.URI) bool {
 	return err == nil && uri.Equal(target)
 }
 
-func (p *pass) challenge(stale bool) {
-	binding := p.upstream.Binding
-	secret, resp := binding.Security.Digest, sip.NewResponse(p.request(), sip.StatusProxyAuthRequired)
-	value := p.nonces.issue(binding.ID, p.Node.Stack().Timers().Timeout())
+func (r *Router) challenge(relay *proxy.Relay, binding *location.Binding, stale bool) {
+	secret, resp := binding.Security.Digest, sip.NewResponse(relay.Request(), sip.StatusProxyAuthRequired)
+	value := r.nonces.issue(binding.ID, r.Node.Stack().Timers().Timeout())
 	for _, h := range secret.Hashes {
 		auth := sip.Auth{Scheme: "Digest"}
 		auth.Set("realm", secret.Realm)
@@ -86,7 +100,7 @@ func (p *pass) challenge(stale bool) {
 		}
 		resp.Add(sip.HProxyAuthenticate, auth.String())
 	}
-	p.relay.Respond(resp)
+	relay.Respond(resp)
 }
 
 type nonce struct {

@@ -103,8 +103,8 @@ func (p *pass) target(flows phone, ringTime time.Duration) proxy.Target {
 	}}
 }
 
-// disown turns into 480 what must not go upstream from a phone: 430 is for the
-// registrar alone (RFC 5626 11.5), and the CSCFs would follow a 305.
+// disown turns into 480 what must not go upstream from a phone or a stranger: 430
+// is for the registrar alone (RFC 5626 11.5), and the CSCFs would follow a 305.
 func disown(resp *sip.Message) {
 	if resp.Status == sip.StatusFlowFailed || resp.Status == sip.StatusUseProxy {
 		resp.Status, resp.Reason = sip.StatusTemporarilyUnavailable, sip.StatusTemporarilyUnavailable.Phrase()

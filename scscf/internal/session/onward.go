@@ -32,6 +32,9 @@ func (p *pass) routeOnward() {
 
 func (p *pass) routeByDomain(uri sip.URI) {
 	p.setTarget(uri)
+	if mailbox, ok := uri.Mailbox(); ok { // im or pres, which stays in the Request-URI
+		uri = mailbox
+	}
 	switch {
 	case !uri.IsSIP():
 		p.relay.Refuse(sip.Refuse(sip.StatusNotFound, CauseNoRoute, "there is no route to %.100s", uri))
@@ -156,7 +159,7 @@ func (t *trip) follow(resp *sip.Message) bool {
 	}
 	contact, _ := sip.ParseAddress(resp.First(sip.HContact)) // a broken one is no hop
 	hop, err := dialplan.Hops([]string{contact.URI.String()})
-	if _, trusted := t.Element.Peer(resp.Flow); err != nil || !trusted {
+	if err != nil || !t.trusts(resp.Flow) {
 		return false
 	}
 	t.via, t.redirected = append(hop, t.via...), true

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/imscore/imscore/pkg/cx"
@@ -18,10 +19,12 @@ func (p *pass) fromPhone(id location.BindingID) {
 	}
 	p.upstream.Binding = binding
 	p.user = location.User{Profile: set.Profile, Sets: []*location.Set{set}, Bindings: set.Bindings}
-	p.request().Del(sip.HPServedUser, sip.HPAssertedService) // step 0: only servers are believed
-	if p.open(nil) && p.run(
-		(*pass).checkAccess,
-		(*pass).authenticate,        // 5.4.3.6
+	// Only a server may assert a service, or choose the way beyond the Service-Route.
+	p.request().Del(sip.HPAssertedService, sip.HRoute)
+	if !p.privileged(binding) {
+		p.request().Del(sip.HPServedUser) // step 0
+	}
+	if p.open(nil) && p.run((*pass).checkAccess) && p.authenticate(p.relay, binding) && p.run(
 		(*pass).determineServedUser, // steps 1 and 3
 		(*pass).checkContactGRUU,    // step 1A
 		(*pass).assertAliases,       // steps 1 b) ii) and 9
@@ -47,7 +50,9 @@ func (p *pass) onBehalfOfUser() {
 			p.serve(user, served.URI, cx.Originating, cx.OriginatingUnregistered)
 		}
 		if p.run((*pass).checkBarring) {
-			p.addAlias(p.request())
+			if !slices.Contains(p.Privileged, user.Profile.Subscription.IMPI) {
+				p.addAlias(p.request())
+			}
 			p.originate()
 		}
 	})
@@ -133,9 +138,16 @@ func (p *pass) checkContactGRUU() *sip.Refusal {
 	return sip.Refuse(sip.StatusForbidden, CauseInvalidGRUU, "the Contact %.120s is not a GRUU of this phone", contact.URI)
 }
 
+// privileged reports whether a binding is that of a privileged sender, such as a
+// PBX, whose P-Asserted-Identity is left as it is.
+func (r *Router) privileged(b *location.Binding) bool { return slices.Contains(r.Privileged, b.IMPI) }
+
 // assertAliases drops a second identity that is no alias of the served user, and
 // adds one that is.
 func (p *pass) assertAliases() *sip.Refusal {
+	if p.privileged(p.upstream.Binding) {
+		return nil
+	}
 	req, first, kept := p.request(), true, false
 	req.Edit(sip.HPAssertedIdentity, func(value string) string {
 		if first {

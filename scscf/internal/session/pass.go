@@ -169,7 +169,7 @@ func (p *pass) copyFor(to dialog.Link) *sip.Message {
 		req.Push(sip.HRecordRoute, p.Element.Route(p.session.Token).Bracketed())
 	}
 	p.offerChargingAddresses(req)
-	prepare(req, to, charge{icid: p.icid, origIOI: p.domain})
+	prepare(req, to, charge{icid: p.icid, origIOI: p.ioi[to]})
 	return req
 }
 
@@ -182,7 +182,7 @@ func (p *pass) heard(resp *sip.Message, from dialog.Neighbour) proxy.Verdict {
 	if resp.Status.Class() > 2 {
 		return proxy.Pass
 	}
-	if from.Link == dialog.Access {
+	if from.Link == dialog.Access && !p.privileged(from.Binding) {
 		p.addAlias(resp)
 	}
 	if p.session != nil {
@@ -197,7 +197,7 @@ func (p *pass) respond(resp *sip.Message) {
 	if resp.Status.Class() <= 2 {
 		p.offerChargingAddresses(resp)
 	}
-	prepare(resp, p.upstream.Link, charge{icid: p.icid, origIOI: p.origIOI, termIOI: p.domain})
+	prepare(resp, p.upstream.Link, charge{icid: p.icid, origIOI: p.origIOI, termIOI: p.ioi[p.upstream.Link]})
 	if p.session != nil && resp.Status.Final() {
 		p.session.Settle(resp)
 	}

@@ -4,6 +4,7 @@ package session
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/imscore/imscore/pkg/cx"
@@ -66,19 +67,22 @@ type Policy struct {
 	SessionExpires, MinSE      uint32 // seconds
 	RejectUnsubscribed, Digest bool
 	NonceLifetime              time.Duration
+	Privileged                 []string // private identities
 }
 
 // Router handles requests. It is safe for concurrent use.
 type Router struct {
 	Config
-	domain  string
-	chains  chains
-	servers affinity
-	nonces  nonces
+	domain string
+	chains chains
+	ioi    map[dialog.Link]string
+	nonces nonces
 }
 
 // New returns a router.
-func New(config Config) *Router { return &Router{Config: config, domain: config.Element.Domain} }
+func New(config Config) *Router {
+	return &Router{Config: config, domain: config.Element.Domain, ioi: ioisOf(config.Element.Domain)}
+}
 
 // BindingEnded releases what was held for a contact. See [location.Store.OnEnd].
 func (r *Router) BindingEnded(ctx context.Context, e location.Ended) {
@@ -88,8 +92,14 @@ func (r *Router) BindingEnded(ctx context.Context, e location.Ended) {
 	r.Dialogs.BindingEnded(ctx, e)
 }
 
-// Handle takes a request from a peer. The Route entry that named this element
-// says which case it is (5.4.3.1).
+// InDialog reports whether req claims a dialog that the S-CSCF has record-routed.
+// Such a request may be handled whoever sent it: the dialog knows its next hops.
+func InDialog(req *sip.Message) bool {
+	return req.ToTag() != "" && strings.Contains(req.First(sip.HRoute), ":"+dialog.TokenPrefix)
+}
+
+// Handle takes a request from a peer, or one that is [InDialog]. The Route entry
+// that named this element says which case it is (5.4.3.1).
 func (r *Router) Handle(tx *transaction.Server) {
 	relay := r.Engine.Begin(tx)
 	if relay == nil {

@@ -69,12 +69,9 @@ func (p *pass) visit(server *cx.ApplicationServer) {
 	if id := p.user.Identity; id.Wildcarded() {
 		req.Set(sip.HPProfileKey, "<"+id.AOR+">")
 	}
-	v := &visit{pass: p, server: server, chain: c}
-	if _, literal := uri.Addr(); !literal {
-		v.pin = pin{user: p.user.Identity.AOR, server: server.URI}
-	}
+	v := &visit{pass: p, server: server, chain: c, pin: ifc.PinOf(p.user.Identity.Service, server, uri)}
 	p.relay.Fork(proxy.Target{
-		Request: req, Hops: p.servers.hops(v.pin, p.Element.Addr, req),
+		Request: req, Hops: p.Criteria.Instances.Hops(v.pin, p.Element.Addr, req),
 		Patience: p.Patience, Alive: c.returned, Departing: p.departing, Screen: v.screen,
 	})
 }
@@ -84,7 +81,7 @@ type visit struct {
 	*pass
 	server     *cx.ApplicationServer
 	chain      *chain
-	pin        pin
+	pin        ifc.Pin
 	responsive bool
 }
 
@@ -92,7 +89,7 @@ func (v *visit) screen(resp *sip.Message) proxy.Verdict {
 	status := resp.Status
 	failed := resp.Refusal != nil || status == sip.StatusRequestTimeout || status.Class() == 5
 	if failed && !v.responsive && !v.relay.Stopped() && v.chains.abandon(v.chain) {
-		v.servers.forget(v.pin)
+		v.Criteria.Instances.Forget(v.pin)
 		if resp.Refusal != nil {
 			v.defaultHandling(v.server, resp.Refusal.Detail)
 			return proxy.Take
@@ -104,7 +101,7 @@ func (v *visit) screen(resp *sip.Message) proxy.Verdict {
 	}
 	if !v.responsive && !failed {
 		v.responsive = true
-		v.servers.remember(v.pin, resp.Flow)
+		v.Criteria.Instances.Remember(v.pin, resp.Flow)
 	}
 	return v.heard(resp, dialog.Neighbour{Link: dialog.Server})
 }

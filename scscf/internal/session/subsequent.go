@@ -6,6 +6,7 @@ import (
 	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
+	"github.com/imscore/imscore/scscf/internal/dialog"
 )
 
 // inDialog handles a target refresh or other subsequent request, in either case
@@ -17,11 +18,17 @@ func (r *Router) inDialog(relay *proxy.Relay) {
 		relay.Refuse(refusal)
 		return
 	}
+	if !r.trusts(req.Flow) {
+		disbelieve(req)
+	}
+	if !r.authenticate(relay, d.Neighbour(from).Binding) {
+		return
+	}
 	requested, ok := r.negotiateInterval(relay)
 	if !ok {
 		return
 	}
-	out := req.Clone()
+	out, to := req.Clone(), from.Other()
 	if refusal := d.Steer(out, from); refusal != nil {
 		relay.Refuse(refusal)
 		return
@@ -29,19 +36,32 @@ func (r *Router) inDialog(relay *proxy.Relay) {
 	if req.Method.RefreshesTarget() {
 		out.Push(sip.HRecordRoute, r.Element.Route(token).Bracketed())
 	}
-	if r.Digest && d.Neighbour(from).Binding != nil {
-		out.Del(sip.HProxyAuthorization) // an ACK repeats those of its INVITE
-	}
-	prepare(out, d.Neighbour(from.Other()).Link, charge{icid: d.ICID(), origIOI: r.domain})
+	link := d.Neighbour(to).Link
+	prepare(out, link, charge{icid: d.ICID(), origIOI: r.ioi[link]})
+	relay.Upstream = r.answersTo(req, d, from, requested)
+	relay.Fork(proxy.Target{Request: out, Departing: func(out *sip.Message, flow sip.Flow) *sip.Refusal {
+		if !r.trusts(flow) {
+			conceal(out)
+		}
+		return d.Departing(to, flow)
+	}})
+}
 
-	method := sip.Method(strings.Clone(string(req.Method)))
-	answer := charge{icid: d.ICID(), origIOI: strings.Clone(ims.ChargingVectorOf(req).Get(ims.OrigIOI)), termIOI: r.domain}
-	relay.Upstream = func(resp *sip.Message) {
-		r.arriving(resp)
+// answersTo returns what is done with each response to a request inside a dialog.
+// That outlives the request, so it holds nothing that is cut from it.
+func (r *Router) answersTo(req *sip.Message, d *dialog.Dialog, from dialog.Side, requested interval) func(*sip.Message) {
+	method, link, trusted := sip.Method(strings.Clone(string(req.Method))), d.Neighbour(from).Link, r.trusts(req.Flow)
+	answer := charge{icid: d.ICID(), origIOI: strings.Clone(ims.ChargingVectorOf(req).Get(ims.OrigIOI)), termIOI: r.ioi[link]}
+	return func(resp *sip.Message) {
+		if !r.trusts(resp.Flow) {
+			disbelieve(resp)
+			resp.Del(sip.HRecordRoute)
+		}
 		disown(resp)
 		requested.complete(resp)
 		d.Answered(method, from, resp)
-		prepare(resp, d.Neighbour(from).Link, answer)
+		if prepare(resp, link, answer); !trusted {
+			conceal(resp)
+		}
 	}
-	relay.Fork(proxy.Target{Request: out, Departing: r.departing})
 }

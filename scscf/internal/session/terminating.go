@@ -14,7 +14,11 @@ func (p *pass) toUser() {
 	if !p.open(nil) {
 		return
 	}
-	uri := p.request().RequestURI
+	req := p.request()
+	if identity, ok := req.RequestURI.Mailbox(); ok { // it has passed no I-CSCF
+		req.RequestURI = identity
+	}
+	uri := req.RequestURI
 	found := func(user location.User) {
 		p.serve(user, uri, cx.TerminatingRegistered, cx.TerminatingUnregistered) // steps 1 and 2A
 		if user.Identity.Barred {

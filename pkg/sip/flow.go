@@ -52,6 +52,10 @@ type Flow struct {
 	Local, Remote netip.AddrPort
 }
 
+// ConnectionID tells apart the connections that have had one [Flow]. It is
+// random, so it does not repeat after a restart either.
+type ConnectionID uint64
+
 // Valid reports whether f is set.
 func (f Flow) Valid() bool { return f.Transport != 0 }
 

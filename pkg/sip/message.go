@@ -20,6 +20,8 @@ type Message struct {
 	Reason     string
 	// Flow is where the message arrived. It is not valid on one made here.
 	Flow Flow
+	// Connection is the connection that it arrived on, or zero.
+	Connection ConnectionID
 	// Refusal is set on a response that this element made to turn a request down.
 	Refusal *Refusal
 

@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"sync"
@@ -29,6 +30,7 @@ type outgoing struct {
 type conn struct {
 	layer   *Layer
 	flow    sip.Flow
+	id      sip.ConnectionID
 	inbound bool
 
 	mu     sync.Mutex
@@ -60,7 +62,7 @@ func (l *Layer) add(flow sip.Flow, inbound bool, serve func(*conn)) (*conn, erro
 		l.mu.Unlock()
 		return nil, errTooManyConnections
 	}
-	c := &conn{layer: l, flow: flow, inbound: inbound}
+	c := &conn{layer: l, flow: flow, id: sip.ConnectionID(rand.Uint64() | 1), inbound: inbound}
 	l.conns[flow] = c
 	if inbound {
 		l.accepted[flow.Remote.Addr()]++
@@ -227,7 +229,7 @@ func (c *conn) deliver(data []byte) {
 	c.mu.Lock()
 	c.unanswered = nil
 	c.mu.Unlock()
-	c.layer.deliver(data, c.flow)
+	c.layer.deliver(data, c.flow, c.id)
 }
 
 // finish ends the connection once what is queued, such as a 400, has left.

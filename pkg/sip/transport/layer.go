@@ -173,10 +173,16 @@ func (l *Layer) Send(flow sip.Flow, data []byte, failed func(error)) error {
 }
 
 // Connected reports whether the flow has a connection, open or being opened.
-func (l *Layer) Connected(flow sip.Flow) bool {
+func (l *Layer) Connected(flow sip.Flow) bool { return l.Connection(flow) != 0 }
+
+// Connection returns the connection that the flow has now, or zero.
+func (l *Layer) Connection(flow sip.Flow) sip.ConnectionID {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
-	return l.conns[flow] != nil
+	if c := l.conns[flow]; c != nil {
+		return c.id
+	}
+	return 0
 }
 
 // Disconnect resets the flow's connection, if it has one. The kernel keeps no
@@ -240,9 +246,9 @@ func (l *Layer) Close() {
 	l.workers.Wait()
 }
 
-func (l *Layer) deliver(data []byte, flow sip.Flow) {
+func (l *Layer) deliver(data []byte, flow sip.Flow, on sip.ConnectionID) {
 	m, err := sip.Parse(data)
-	m.Flow = flow
+	m.Flow, m.Connection = flow, on
 	refusal, _ := errors.AsType[*sip.Refusal](err)
 	l.receive(m, refusal)
 }

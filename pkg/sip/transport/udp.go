@@ -26,7 +26,7 @@ func (l *Layer) readDatagrams(p *port) {
 		case isBindingRequest(data):
 			_ = p.sendDatagram(bindingResponse(data, from), from) // the peer asks again
 		case len(bytes.TrimLeft(data, "\r\n \x00")) > 0: // anything else only holds a NAT open
-			l.deliver(data, sip.Flow{Transport: sip.UDP, Local: p.Addr, Remote: from})
+			l.deliver(data, sip.Flow{Transport: sip.UDP, Local: p.Addr, Remote: from}, 0)
 		}
 	}
 }

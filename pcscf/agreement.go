@@ -56,17 +56,12 @@ func (a *attempt) agreeProtected() *sip.Refusal {
 	if access.BehindNAT(a.req) { // TS 33.203 7.1 rule 2
 		return sip.Refuse(sip.StatusForbidden, causeNAT, "%s", natDetail(a.req))
 	}
-	// Over an established set it is "yes" with no response, and also with the
-	// last one repeated, as TS 24.229 5.1.1.4 has the phone do.
-	a.protection = ims.IPsecProtected
+	a.protection = a.protectionOver(over)
 	if over.Entry.Slot != ipsec.Temporary {
 		if a.leaving() && len(a.client) == 0 {
 			return nil // nothing is left to agree on
 		}
 		return a.choose()
-	}
-	if !a.hasResponse() {
-		a.protection = ims.Unprotected
 	}
 	announced := ipsec.ParseMechanisms(a.securityServer(over.Entry.Set))
 	switch verify := mechanisms(a.req, sip.HSecurityVerify); {
@@ -78,6 +73,18 @@ func (a *attempt) agreeProtected() *sip.Refusal {
 			"Security-Client is missing or differs from that in the challenged REGISTER")
 	}
 	return a.choose()
+}
+
+// protectionOver is step 4. The latest set vouches for a REGISTER with no
+// response, and for one that repeats the last, as TS 24.229 5.1.1.4 has the
+// phone do. A new response counts only over the set of its own challenge.
+func (a *attempt) protectionOver(over access.Arrival) ims.Protection {
+	switch slot := over.Entry.Slot; {
+	case slot == ipsec.Temporary && a.hasResponse(),
+		slot == ipsec.New && (!a.hasResponse() || a.credential("nonce") == over.Nonce):
+		return ims.IPsecProtected
+	}
+	return ims.Unprotected
 }
 
 // choose picks by our own preference among all offers (TS 33.203 7.2).
@@ -140,6 +147,11 @@ func (a *attempt) agreeOnNothing() *sip.Refusal {
 // as proof and skip the check of the response.
 func (a *attempt) associate(pending, established ims.Protection) *sip.Refusal {
 	aka := a.algorithm() == digest.AKAv1MD5
+	if a.hasResponse() && a.credential("algorithm") == "" && !a.config.IPsec.AllowPlainAKA {
+		// Spell the default out, or the S-CSCF would take this for the answer to
+		// an AKA challenge, which the phone drew by offering IPsec.
+		a.credentials.SetToken("algorithm", string(digest.MD5))
+	}
 	switch {
 	case aka && !a.config.IPsec.AllowPlainAKA:
 		return a.demandIPsec()
@@ -164,12 +176,18 @@ func (a *attempt) algorithm() digest.Algorithm {
 	if a.credentials == nil {
 		return ""
 	}
-	algorithm, _ := digest.ParseAlgorithm(a.credentials.Get("algorithm"))
+	algorithm, _ := digest.ParseAlgorithm(a.credential("algorithm"))
 	return algorithm
 }
 
-func (a *attempt) hasResponse() bool {
-	return a.credentials != nil && a.credentials.Get("response") != ""
+func (a *attempt) hasResponse() bool { return a.credential("response") != "" }
+
+// credential returns a parameter of the credentials, or "".
+func (a *attempt) credential(name string) string {
+	if a.credentials == nil {
+		return ""
+	}
+	return a.credentials.Get(name)
 }
 
 // securityServer is our static list with the ports and SPIs of a set. The

@@ -8,6 +8,7 @@ import (
 	"github.com/imscore/imscore/ipsec"
 	"github.com/imscore/imscore/pcscf/internal/access"
 	"github.com/imscore/imscore/pcscf/internal/screen"
+	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/pkg/sip/transaction"
@@ -94,14 +95,18 @@ func (a *attempt) abandonTemporarySet() {
 	}
 }
 
-// rejected treats any other failure. The registration, if there is one, stands.
+// rejected treats any other failure. A registration under IPsec stands.
 func (a *attempt) rejected(status sip.Status) {
 	switch {
 	case status == sip.StatusIntervalTooBrief: // the phone asks again over the same set
 	case a.overTemporarySet():
 		a.abandonTemporarySet()
-	case a.key.Security == access.IPsec && a.credentials != nil && a.credentials.Get("nonce") != "" && !a.hasResponse():
+	case a.key.Security == access.IPsec && a.credential("nonce") != "" && !a.hasResponse():
 		// The phone has turned the challenge down (TS 33.203 7.3.1.2).
 		a.contacts.AbandonChallenge(a.token, a.over.Set.ID())
+	case (status == sip.StatusInternalError || status == sip.StatusServerTimeout) && (a.protection == ims.IPAssocYes || a.protection == ims.TLSYes):
+		// The S-CSCF may have lost the registration, and would then refuse every
+		// REGISTER that we vouch for. The next must look like an initial one.
+		a.contacts.Dissociate(a.token)
 	}
 }

@@ -56,11 +56,11 @@ func (p *PCSCF) originateEmergency(relay *proxy.Relay, sender access.Contact, pr
 // that callers who have proved nothing cost no state.
 const (
 	guestMark   = "guest-"
-	guestFormat = "%s %s %s %s"
+	guestFormat = "%s %d %s %s %s"
 )
 
 func (p *PCSCF) guest(link access.Link) access.Contact {
-	text := fmt.Sprintf(guestFormat, link.Flow.Transport, link.Flow.Local, link.Flow.Remote, link.Listens)
+	text := fmt.Sprintf(guestFormat, link.Flow.Transport, link.Connection, link.Flow.Local, link.Flow.Remote, link.Listens)
 	token := guestMark + hex.EncodeToString([]byte(text)) + "-" + p.sealer.Seal("guest", text)
 	return access.Contact{Token: access.Token(token), Security: access.IPAssociation, Link: link}
 }
@@ -75,8 +75,8 @@ func (p *PCSCF) contact(token access.Token) (access.Contact, bool) {
 	encoded, _, _ = strings.Cut(encoded, "-")
 	text, _ := hex.DecodeString(encoded)
 	var by, local, remote, listens string
-	_, _ = fmt.Sscanf(string(text), guestFormat, &by, &local, &remote, &listens)
 	var link access.Link
+	_, _ = fmt.Sscanf(string(text), guestFormat, &by, &link.Connection, &local, &remote, &listens)
 	link.Flow.Transport, _ = sip.ParseTransport(by)
 	link.Flow.Local, _ = netip.ParseAddrPort(local)
 	link.Flow.Remote, _ = netip.ParseAddrPort(remote)

@@ -76,7 +76,7 @@ func (p *PCSCF) hopsTo(c access.Contact, req *sip.Message) []transaction.Hop {
 	case c.Security == access.IPsec:
 		return nil
 	default:
-		if link.Flow.Transport == sip.UDP && !link.Listens.IsValid() || layer.Connected(link.Flow) {
+		if link.Flow.Transport == sip.UDP && !link.Listens.IsValid() || link.Connection != 0 && layer.Connection(link.Flow) == link.Connection {
 			hops = append(hops, transaction.Hop{Flow: link.Flow})
 		}
 		if !link.Listens.IsValid() {

@@ -82,7 +82,7 @@ func (a *attempt) secureWith(security access.Security) {
 	a.key.Security = security
 	k, remote := a.key, a.key.Remote.String()
 	if security == access.TLS {
-		remote = a.req.Flow.Remote.String() // another connection must authenticate for itself
+		remote = strconv.FormatUint(uint64(a.req.Connection), 10) // another connection must authenticate for itself
 	}
 	a.token = access.Token(a.sealer.Seal("contact", k.IMPI, security.String(), k.Local.String(), remote,
 		k.FlowID, strconv.FormatBool(k.Emergency)))

@@ -15,7 +15,7 @@ const defaultExpiry = 3600
 
 // accepted treats a 200 (TS 24.229 5.2.2), before the phone sees it.
 func (a *attempt) accepted(resp *sip.Message) proxy.Verdict {
-	grant := access.Grant{Token: a.token, Key: a.key, Over: a.over.Set.ID()}
+	grant := access.Grant{Token: a.token, Key: a.key, Over: a.over.Set.ID(), Nonce: a.credential("nonce")}
 	contact, seconds := a.granted(resp)
 	switch {
 	case !a.req.Has(sip.HContact): // a query changes nothing

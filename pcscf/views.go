@@ -33,13 +33,18 @@ type Registration struct {
 	Security   string   // "ipsec", "tls" or "ip-association"
 	Flow       sip.Flow // of the last REGISTER
 	Expires    time.Time
+	// ChargingAddresses is P-Charging-Function-Addresses: where charging records are to go.
+	ChargingAddresses string
 }
 
 // Registrations lists what phones have registered through this P-CSCF, in no order.
 func (p *PCSCF) Registrations() (list []Registration) {
 	p.contacts.Each(func(c access.Contact, _ []ipsec.Entry) {
 		for _, g := range c.Registrations {
-			view := Registration{IMPI: c.IMPI, Contact: g.Contact, Security: c.Security.String(), Flow: c.Link.Flow, Expires: g.Expires}
+			view := Registration{
+				IMPI: c.IMPI, Contact: g.Contact, Security: c.Security.String(), Flow: c.Link.Flow,
+				Expires: g.Expires, ChargingAddresses: g.ChargingAddresses,
+			}
 			for _, id := range g.Identities {
 				view.Identities = append(view.Identities, id.Value)
 			}

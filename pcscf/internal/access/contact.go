@@ -52,6 +52,8 @@ type contact struct {
 	sets ipsec.Sets
 	// offered digests the Security-Client that led to the temporary set.
 	offered Digest
+	// nonce is that of the last successful authentication.
+	nonce string
 	// lingers is when a contact without IPsec and without registrations goes.
 	lingers time.Time
 	timer   *time.Timer
@@ -88,6 +90,9 @@ func (c *contact) next(now time.Time, timeout time.Duration) time.Time {
 // the entry in the IP address check table of TS 33.203 N.2.1.1.
 type Link struct {
 	Flow sip.Flow
+	// Connection is the one that authenticated. The next from the same address
+	// and port may be another host behind the same NAT (TS 33.203 O.2.2).
+	Connection sip.ConnectionID
 	// Listens is where the phone takes requests, if it can be reached apart from
 	// Flow: not behind NAT, and not with outbound or TLS.
 	Listens  netip.AddrPort
@@ -98,7 +103,7 @@ type Link struct {
 // flow, or from where the phone listens, or on a new connection that says so.
 func (l Link) Carries(req *sip.Message) bool {
 	flow := req.Flow
-	if flow == l.Flow {
+	if flow == l.Flow && req.Connection == l.Connection {
 		return true
 	}
 	if flow.Local != l.Flow.Local || flow.Remote.Addr() != l.Listens.Addr() {
@@ -122,7 +127,7 @@ func BehindNAT(req *sip.Message) bool {
 
 // LinkOf returns the link that a REGISTER for the contact URI asks for.
 func LinkOf(req *sip.Message, contact sip.URI, outbound bool) Link {
-	link := Link{Flow: req.Flow, Outbound: outbound}
+	link := Link{Flow: req.Flow, Connection: req.Connection, Outbound: outbound}
 	listens, _ := contact.AddrPort()
 	if listens.Addr() == req.Flow.Remote.Addr() && !outbound && !req.Flow.Transport.Secure() && !BehindNAT(req) {
 		link.Listens = listens

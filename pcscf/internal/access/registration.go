@@ -75,6 +75,7 @@ type Grant struct {
 	Token Token
 	Key   Key
 	Over  ipsec.ID // the set that carried the REGISTER
+	Nonce string   // in its credentials
 	Link  Link
 }
 
@@ -88,10 +89,10 @@ func (r *Registry) Register(grant Grant, g *Registration) bool {
 	}
 	c := r.obtain(grant.Token, grant.Key)
 	defer r.settle(c)
-	if c.Security == IPsec && !r.establish(c, grant.Over, g.Expires) {
+	if c.Security == IPsec && !r.establish(c, grant, g.Expires) {
 		return false
 	}
-	if c.Security != IPsec && c.Link.Flow != grant.Link.Flow {
+	if c.Security != IPsec && (c.Link.Flow != grant.Link.Flow || c.Link.Connection != grant.Link.Connection) {
 		// Another flow has proved only this registration.
 		r.end(c, time.Time{}, func(old *Registration) bool { return !old.overlaps(g) })
 	}
@@ -117,10 +118,18 @@ func (r *Registry) Deregister(grant Grant, identity string, linger time.Duration
 	r.change(grant.Token, func(c *contact) {
 		by := time.Now().Add(linger)
 		// A phone may authenticate only to de-register: its new set must carry the rest.
-		if c.Security == IPsec && r.establish(c, grant.Over, time.Time{}) && len(c.Registrations) == 0 {
+		if c.Security == IPsec && r.establish(c, grant, time.Time{}) && len(c.Registrations) == 0 {
 			c.sets.Released(by)
 		}
 		r.end(c, by, func(g *Registration) bool { return g.Covers(identity) })
+	})
+}
+
+// Dissociate ends all that a contact has registered. It stays for 64*T1, to
+// finish its transactions.
+func (r *Registry) Dissociate(token Token) {
+	r.change(token, func(c *contact) {
+		r.end(c, time.Now().Add(r.config.Timeout), func(*Registration) bool { return true })
 	})
 }
 

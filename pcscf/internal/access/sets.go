@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/imscore/imscore/ipsec"
@@ -41,6 +42,7 @@ type Arrival struct {
 	Contact Contact
 	Entry   ipsec.Entry
 	Offered Digest // for a temporary set, the Security-Client that led to it
+	Nonce   string // of the last successful authentication
 }
 
 // Arrival returns the set that protects a flow.
@@ -52,7 +54,7 @@ func (r *Registry) Arrival(flow sip.Flow) (Arrival, bool) {
 		return Arrival{}, false
 	}
 	entry, _ := ref.contact.sets.Find(ref.id)
-	return Arrival{ref.contact.snapshot(), entry, ref.contact.offered}, true
+	return Arrival{ref.contact.snapshot(), entry, ref.contact.offered, ref.contact.nonce}, true
 }
 
 // Admit notes a message on a protected port, and reports whether it came over
@@ -194,9 +196,9 @@ func (r *Registry) chooseSPIs(set *ipsec.Set) {
 	}
 }
 
-// establish treats a 200 to a REGISTER that came over the set id.
-func (r *Registry) establish(c *contact, id ipsec.ID, until time.Time) bool {
-	entry, ok := c.sets.Find(id)
+// establish treats a 200 to a protected REGISTER.
+func (r *Registry) establish(c *contact, grant Grant, until time.Time) bool {
+	entry, ok := c.sets.Find(grant.Over)
 	if !ok {
 		return false
 	}
@@ -208,7 +210,8 @@ func (r *Registry) establish(c *contact, id ipsec.ID, until time.Time) bool {
 		until = now
 	}
 	r.unproved.remove(c)
-	r.apply(c, c.sets.Authenticated(id, until), nil)
+	c.nonce = strings.Clone(grant.Nonce)
+	r.apply(c, c.sets.Authenticated(grant.Over, until), nil)
 	// Whoever else held the phone's server port was an earlier SIM in this phone.
 	for _, port := range r.config.ClientPorts {
 		ref := r.pairs[pair{netip.AddrPortFrom(entry.Set.Local.Addr, port), entry.Set.Remote.Server()}]

@@ -181,9 +181,9 @@ func TestRepeatsIts200AndHangsUpWithoutAnACK(t *testing.T) {
 		call, err := n.phone.Incoming(n.ctx)
 		n.ok(err)
 		start := time.Now()
-		for _, at := range []time.Duration{0, 500, 1500, 3500, 7500, 11500, 15500, 19500, 23500, 27500, 31500} {
+		for _, at := range []int64{0, 500, 1500, 3500, 7500, 11500, 15500, 19500, 23500, 27500, 31500} {
 			_, streams, _ := strings.Cut(n.server.ExpectResponse(sip.StatusOK).Body(), "m=")
-			same(n, "the time of a 200", time.Since(start), at*time.Millisecond)
+			same(n, "the time of a 200", time.Since(start).Milliseconds(), at)
 			same(n, "the answer", streams, "video 0 RTP/AVP 99\r\nm=audio 49170 RTP/AVP 97\r\nb=AS:80\r\na=rtpmap:97 AMR/8000\r\na=sendrecv\r\n")
 		}
 		n.protected(sip.Bye)

@@ -158,16 +158,16 @@ func (n *network) respond(req, resp *sip.Message) {
 	}
 }
 
-func (n *network) akaChallenge(algorithm digest.Algorithm) string {
+func (n *network) akaChallenge() string {
 	n.sqn += 32
 	n.vector = aka.NewVector(keys, aka.RAND{byte(n.sqn >> 5)}, n.sqn, aka.AMF{})
-	return fmt.Sprintf(`WWW-Authenticate: Digest realm="ims.test", nonce="%s", algorithm=%s, qop="auth-int,auth"`, n.vector.Nonce(), algorithm)
+	return fmt.Sprintf(`WWW-Authenticate: Digest realm="ims.test", nonce="%s", algorithm=AKAv1-MD5, qop="auth-int,auth"`, n.vector.Nonce())
 }
 
 // challenge sends a 401 and installs the set that it announces.
 func (n *network) challenge(req *sip.Message) {
 	n.Helper()
-	challenge, client := n.akaChallenge(digest.AKAv1MD5), n.protectedPort(transport.Client, 0)
+	challenge, client := n.akaChallenge(), n.protectedPort(transport.Client, 0)
 	own := ipsec.Endpoint{
 		Addr: client.Addr.Addr(), ClientPort: client.Addr.Port(), ServerPort: n.server.Addr.Port(),
 		ClientSPI: ipsec.SPI(n.sqn + 1000), ServerSPI: ipsec.SPI(n.sqn + 1001),

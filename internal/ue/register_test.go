@@ -146,7 +146,7 @@ func TestJudgesFreshnessUnderEachINDAlone(t *testing.T) {
 		}{{9<<5 | 1, false}, {4<<5 | 2, false}, {4<<5 | 2, true}, {8<<5 | 1, true}} {
 			done := n.start(n.phone.Register)
 			n.sqn = step.sqn - 32
-			n.reply(n.clear.ExpectRequest(sip.Register), sip.StatusUnauthorized, n.akaChallenge(digest.AKAv1MD5))
+			n.reply(n.clear.ExpectRequest(sip.Register), sip.StatusUnauthorized, n.akaChallenge())
 			answer := n.clear.ExpectRequest(sip.Register)
 			same(n, "AUTS", n.credentialsIn(answer, sip.HAuthorization).Get("auts") != "", step.stale)
 			n.reply(answer, sip.StatusForbidden)
@@ -175,7 +175,7 @@ func TestSaysWhichStepOfARegistrationFailed(t *testing.T) {
 			n.reply(req, sip.StatusForbidden, `Warning: 399 icscf "no such user, sorry"`)
 		},
 		"no Security-Server": func(n *network, req *sip.Message) {
-			n.reply(req, sip.StatusUnauthorized, n.akaChallenge(digest.AKAv1MD5))
+			n.reply(req, sip.StatusUnauthorized, n.akaChallenge())
 		},
 		"challenges with MD5":      func(n *network, req *sip.Message) { n.reply(req, sip.StatusUnauthorized, challengeLine("n", "")) },
 		"without setting up IPsec": func(n *network, req *sip.Message) { n.grant(req, 600) },
@@ -197,7 +197,7 @@ func TestSaysWhichStepOfARegistrationFailed(t *testing.T) {
 func TestGoesOnInClearWhereIPsecIsOptional(t *testing.T) {
 	story(t, func(c *ue.Config) { c.IPsecOptional = true }, func(n *network) {
 		done := n.start(n.phone.Register)
-		n.reply(n.clear.ExpectRequest(sip.Register), sip.StatusUnauthorized, n.akaChallenge(digest.AKAv1MD5))
+		n.reply(n.clear.ExpectRequest(sip.Register), sip.StatusUnauthorized, n.akaChallenge())
 		answer := n.clear.ExpectRequest(sip.Register)
 		n.proves(answer, sip.HAuthorization, digest.AKAv1MD5, string(n.vector.XRES))
 		same(n, "a security agreement", answer.Has(sip.HSecurityClient) || answer.Has(sip.HRequire), false)

@@ -16,6 +16,7 @@ func newRoot() *cobra.Command {
 		newSACommand(),
 		newCallCommand(),
 		newStatusCommand(),
+		newDemoCommand(),
 		newUECommand(),
 		newSubscriberCommand(),
 		newVersionCommand(),

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/hex"
 	"fmt"
 	"net"
 	"net/netip"
@@ -16,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/imscore/imscore/internal/backend"
+	"github.com/imscore/imscore/internal/provision/document"
 	"github.com/imscore/imscore/internal/ue"
 	"github.com/imscore/imscore/ipsec"
 	"github.com/imscore/imscore/pkg/aka"
@@ -37,7 +37,7 @@ type phoneFlags struct {
 func addPhoneFlags(cmd *cobra.Command) *phoneFlags {
 	f, flags := &phoneFlags{}, cmd.Flags()
 	flags.StringVar(&f.imsi, "imsi", "", "the SIM's `IMSI`")
-	flags.StringVar(&f.k, "k", "", "the SIM's key K, in `HEX`")
+	flags.StringVar(&f.k, "k", "", "the SIM's key K, in `HEX`; for any secret, - reads a line of standard input")
 	flags.StringVar(&f.opc, "opc", "", "the SIM's OPc, in `HEX`")
 	flags.StringVar(&f.op, "op", "", "the operator's OP, in `HEX`, instead of --opc")
 	flags.StringVar(&f.algorithm, "algorithm", "milenage", "the SIM's `ALGORITHM`: milenage or xor")
@@ -62,6 +62,9 @@ func addPhoneFlags(cmd *cobra.Command) *phoneFlags {
 func (f *phoneFlags) fill(cmd *cobra.Command, c *ue.Config) error {
 	common, err := settings(cmd)
 	if err != nil {
+		return err
+	}
+	if err := readSecrets(cmd); err != nil {
 		return err
 	}
 	c.Domain, c.IMPI, c.IMPU, c.Password = string(common.Domain), cmp.Or(f.imsi, f.name), f.impu, f.password
@@ -110,12 +113,11 @@ func (f *phoneFlags) sim() (*ue.SIM, error) {
 	return ue.NewSIM(aka.Milenage(k, opc)), err
 }
 
-func simKey(flag, digits string) (aka.Key, error) {
-	b, err := hex.DecodeString(digits)
-	if err != nil || len(b) != len(aka.Key{}) {
-		return aka.Key{}, usagef("--%s needs 32 hex digits", flag)
+func simKey(flag, digits string) (key aka.Key, err error) {
+	if err := document.DecodeHex(key[:], digits); err != nil {
+		return key, usagef("--%s %w", flag, err)
 	}
-	return aka.Key(b), nil
+	return key, nil
 }
 
 // locate finds the P-CSCF, and the phone's own address towards it.

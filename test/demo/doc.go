@@ -1,0 +1,2 @@
+// Package demo tests the demo and ue commands of the built binary.
+package demo

@@ -33,7 +33,9 @@ func New(config Config) (*PCSCF, error) {
 		return nil, err
 	}
 	p := &PCSCF{config: config, sealer: routeset.Sealer{Secret: config.Secret}}
-	p.node = config.Stack.NewNode(transaction.NodeConfig{Name: "pcscf", Handle: p.handle, Admit: p.admit, ReplyFlow: p.replyFlow})
+	p.node = config.Stack.NewNode(transaction.NodeConfig{
+		Name: "pcscf", Handle: p.handle, Admit: p.admit, ReplyFlow: p.replyFlow, Emergency: p.urgent, Wanted: p.wanted,
+	})
 	p.engine = proxy.New(p.node, proxy.Config{
 		Home: config.Addr, Owns: p.owns, Extensions: []string{ipsec.OptionTag, "path"}, Locator: config.Locator,
 	})

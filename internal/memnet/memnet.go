@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/imscore/imscore/pkg/socket"
 )
@@ -25,6 +26,7 @@ type Packet struct {
 	From, To netip.AddrPort
 	TCP      bool
 	Data     []byte
+	sent     time.Time
 }
 
 // Network is one flat network on which every address exists.
@@ -116,12 +118,14 @@ type udpConn struct {
 	network *Network
 	local   netip.AddrPort
 	queue   chan Packet
+	waited  time.Duration
 	closed  chan struct{}
 }
 
 func (c *udpConn) ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error) {
 	select {
 	case p := <-c.queue:
+		c.waited = time.Since(p.sent)
 		return copy(b, p.Data), p.From, nil
 	case <-c.closed:
 		return 0, netip.AddrPort{}, net.ErrClosed
@@ -129,7 +133,7 @@ func (c *udpConn) ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error) {
 }
 
 func (c *udpConn) WriteToUDPAddrPort(b []byte, to netip.AddrPort) (int, error) {
-	p := Packet{From: c.local, To: to, Data: bytes.Clone(b)}
+	p := Packet{From: c.local, To: to, Data: bytes.Clone(b), sent: time.Now()}
 	if c.network.lost(p) {
 		return len(b), nil
 	}
@@ -140,6 +144,8 @@ func (c *udpConn) WriteToUDPAddrPort(b []byte, to netip.AddrPort) (int, error) {
 	}
 	return len(b), nil
 }
+
+func (c *udpConn) Backlog() socket.Backlog { return socket.Backlog{Waited: c.waited} }
 
 func (c *udpConn) LocalAddr() net.Addr { return net.UDPAddrFromAddrPort(c.local) }
 

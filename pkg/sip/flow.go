@@ -62,3 +62,12 @@ func (f Flow) Valid() bool { return f.Transport != 0 }
 func (f Flow) String() string {
 	return f.Transport.String() + " " + f.Local.String() + " <-> " + f.Remote.String()
 }
+
+// Load says whether a message from the network is a candidate for shedding.
+type Load struct {
+	// Noisy means that its source sends far more than its share.
+	Noisy bool
+	// Excess means that the port is falling behind, and that this source is among
+	// those to turn away.
+	Excess bool
+}

@@ -22,6 +22,8 @@ type Message struct {
 	Flow Flow
 	// Connection is the connection that it arrived on, or zero.
 	Connection ConnectionID
+	// Load is how hard pressed the port was that the message arrived on.
+	Load Load
 	// Refusal is set on a response that this element made to turn a request down.
 	Refusal *Refusal
 

@@ -34,3 +34,10 @@ func withoutSeparators(number string) string {
 		return r
 	}, number)
 }
+
+// IsSOS reports whether the URI is an emergency service URN (RFC 5031).
+func (u URI) IsSOS() bool {
+	const sos = "service:sos"
+	return u.Scheme == SchemeURN && len(u.User) >= len(sos) && strings.EqualFold(u.User[:len(sos)], sos) &&
+		(len(u.User) == len(sos) || u.User[len(sos)] == '.')
+}

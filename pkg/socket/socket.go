@@ -7,6 +7,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"time"
 )
 
 // Network opens sockets.
@@ -23,8 +24,17 @@ type Network interface {
 type PacketConn interface {
 	ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error)
 	WriteToUDPAddrPort(b []byte, to netip.AddrPort) (int, error)
+	// Backlog describes the queue that the datagram last read stood in. Only the
+	// reader may call it.
+	Backlog() Backlog
 	LocalAddr() net.Addr
 	Close() error
+}
+
+// Backlog is how far a reader is behind.
+type Backlog struct {
+	Waited     time.Duration
+	Overflowed bool // datagrams just before this one were lost for lack of room
 }
 
 // AddrPort converts a UDP or TCP address, with IPv4 in its plain form.

@@ -9,9 +9,6 @@ import (
 	"syscall"
 )
 
-// udpBuffer holds about a second of traffic at full rate. The kernel may cap it.
-const udpBuffer = 4 << 20
-
 // System is the operating system's network. The zero value is ready to use.
 type System struct {
 	// Enter, if set, runs f on a thread in the network namespace that the
@@ -41,15 +38,7 @@ func (s System) ListenUDP(local netip.AddrPort) (PacketConn, error) {
 	if err != nil {
 		return nil, explain("UDP", local, err)
 	}
-	udp := conn.(*net.UDPConn)
-	raw, err := udp.SyscallConn()
-	if err != nil {
-		return nil, errors.Join(err, udp.Close())
-	}
-	// Smaller buffers only lose more in a burst.
-	_ = udp.SetReadBuffer(udpBuffer)
-	_ = udp.SetWriteBuffer(udpBuffer)
-	return &udpConn{UDPConn: udp, raw: raw}, nil
+	return newUDPConn(conn.(*net.UDPConn))
 }
 
 // ListenTCP implements [Network].
@@ -113,31 +102,4 @@ func explain(protocol string, local netip.AddrPort, err error) error {
 		return fmt.Errorf("cannot listen on %s %s: %w", protocol, local, err)
 	}
 	return fmt.Errorf("cannot listen on %s %s: %w; %s", protocol, local, errno, remedy)
-}
-
-type udpConn struct {
-	*net.UDPConn
-	raw syscall.RawConn
-}
-
-// WriteToUDPAddrPort bypasses the poller, which would park the caller while
-// the buffer is full of packets for a neighbour that does not answer.
-func (c *udpConn) WriteToUDPAddrPort(b []byte, to netip.AddrPort) (int, error) {
-	var peer syscall.Sockaddr
-	switch addr := to.Addr(); {
-	case addr.Is4():
-		peer = &syscall.SockaddrInet4{Port: int(to.Port()), Addr: addr.As4()}
-	case addr.Zone() == "":
-		peer = &syscall.SockaddrInet6{Port: int(to.Port()), Addr: addr.As16()}
-	default:
-		return c.UDPConn.WriteToUDPAddrPort(b, to) // net resolves the zone
-	}
-	var failed error
-	if err := c.raw.Control(func(fd uintptr) { failed = syscall.Sendto(int(fd), b, 0, peer) }); err != nil {
-		return 0, err
-	}
-	if failed != nil {
-		return 0, failed
-	}
-	return len(b), nil
 }

@@ -44,10 +44,12 @@ type delivery struct {
 // they keep their order. Other calls are not held up.
 func Await[T any](c *Call, work func(context.Context) (T, error), then func(T, error)) {
 	c.waits++
+	c.stack.waits.Add(1)
 	go func() {
 		result, err := guarded(c.stack, work)
 		c.resume(func() {
 			c.waits--
+			c.stack.waits.Add(-1)
 			then(result, err)
 		})
 	}()
@@ -196,10 +198,6 @@ func (c *Call) rest() {
 		delete(c.shard.calls, c.id)
 		c.shard.live.Done()
 	}
-}
-
-func (c *Call) full() bool {
-	return len(c.servers)+len(c.clients) >= maxPerCall || c.stack.transactions.Load() >= maxTransactions
 }
 
 // drop removes a transaction from one of a call's lists.

@@ -26,6 +26,11 @@ type NodeConfig struct {
 	// arrived on UDP. usual is the choice of RFC 3261 18.2.2 and RFC 3581. An
 	// invalid flow drops the response.
 	ReplyFlow func(arrived, usual sip.Flow, method sip.Method) sip.Flow
+	// Emergency, if set, recognises emergency requests other than those for an
+	// sos URN. Under overload they are turned away last.
+	Emergency func(*sip.Message) bool
+	// Wanted, if set, spares an idle connection that a peer has opened.
+	Wanted func(sip.Flow) bool
 }
 
 // Node is one SIP element: its ports and its transactions.
@@ -43,6 +48,7 @@ func (s *Stack) NewNode(config NodeConfig) *Node {
 	n.refusals = s.log.With().Str("role", config.Name).Logger().
 		Sample(&zerolog.BurstSampler{Burst: refusalsPerSecond, Period: time.Second})
 	n.layer = transport.New(n.receive)
+	n.layer.Wanted = config.Wanted
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.nodes = append(s.nodes, n)
@@ -150,10 +156,7 @@ func (n *Node) dispatchRequest(c *Call, req *sip.Message) {
 	if tx := c.findServer(n, key, method); tx != nil && tx.absorb(req) {
 		return
 	}
-	if req.Method != sip.Ack && c.full() {
-		resp := n.Refusal(req, sip.Refuse(sip.StatusServiceUnavailable, CauseOverload, "too many transactions"))
-		resp.Add(sip.HRetryAfter, "5")
-		n.refuseStatelessly(c, req, resp)
+	if n.shed(c, req) {
 		return
 	}
 	tx := n.newServer(c, req, via, key)

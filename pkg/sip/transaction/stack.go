@@ -21,13 +21,11 @@ import (
 	"github.com/imscore/imscore/pkg/sip"
 )
 
-// The bounds of a stack. Past a bound on transactions, a request gets 503.
+// The bounds of a stack. Those that lead to 503 are in overload.go.
 const (
-	maxTransactions = 1 << 21
-	maxPerCall      = 4096 // transactions of one Call-ID
-	maxInbox        = 512  // messages of one Call-ID held up behind a wait
-	maxWait         = 10 * time.Second
-	shardCount      = 64
+	maxInbox   = 512 // messages of one Call-ID held up behind a wait
+	maxWait    = 10 * time.Second
+	shardCount = 64
 )
 
 // The causes that this layer decides.
@@ -64,6 +62,7 @@ type Stack struct {
 	ctx          context.Context
 	cancel       context.CancelFunc
 	transactions atomic.Int64
+	waits        atomic.Int64
 	seed         maphash.Seed
 	shards       [shardCount]shard
 

@@ -17,6 +17,7 @@ import (
 
 var (
 	errTooManyConnections = errors.New("too many connections")
+	errCannotConnect      = errors.New("cannot connect")
 	errPeerTooSlow        = errors.New("the peer does not read what we send")
 )
 
@@ -32,6 +33,7 @@ type conn struct {
 	flow    sip.Flow
 	id      sip.ConnectionID
 	inbound bool
+	pace    pace // owned by the reader
 
 	mu     sync.Mutex
 	raw    net.Conn           // nil while connecting
@@ -43,6 +45,8 @@ type conn struct {
 	unanswered []func(error)
 	writing    bool
 	last       bool // close once the queue is written
+	heard      time.Time
+	idle       *time.Timer
 	err        error
 }
 
@@ -122,7 +126,7 @@ func (l *Layer) dial(p *port, flow sip.Flow) (*conn, error) {
 		raw, err := p.Network.DialTCP(ctx, from, flow.Remote)
 		cancel()
 		if err != nil {
-			c.fail(fmt.Errorf("cannot connect to %s: %w", flow.Remote, err))
+			c.fail(fmt.Errorf("%w to %s: %w", errCannotConnect, flow.Remote, err))
 			return
 		}
 		c.serve(p, raw)
@@ -225,11 +229,31 @@ func (c *conn) drain() {
 }
 
 // deliver passes a message up. That it came shows the connection to be alive.
-func (c *conn) deliver(data []byte) {
+func (c *conn) deliver(data []byte, behind time.Duration) {
+	now := time.Now()
 	c.mu.Lock()
-	c.unanswered = nil
+	c.unanswered, c.heard = nil, now
+	if c.idle == nil && c.inbound && c.err == nil {
+		c.idle = time.AfterFunc(idleTimeout, c.dropIfIdle)
+	}
 	c.mu.Unlock()
-	c.layer.deliver(data, c.flow, c.id)
+	c.layer.deliver(data, c.flow, c.id, c.pace.measure(now, behind))
+}
+
+func (c *conn) dropIfIdle() {
+	wanted := c.layer.Wanted != nil && c.layer.Wanted(c.flow)
+	c.mu.Lock()
+	left := idleTimeout - time.Since(c.heard)
+	if wanted {
+		left = idleTimeout
+	}
+	if left > 0 && c.err == nil {
+		c.idle.Reset(left)
+	}
+	c.mu.Unlock()
+	if left <= 0 {
+		c.fail(ErrNoFlow)
+	}
 }
 
 // finish ends the connection once what is queued, such as a 400, has left.
@@ -261,6 +285,9 @@ func (c *conn) fail(err error) {
 	}
 	raw, unsent, unanswered := c.raw, c.queue, c.unanswered
 	c.err, c.queue, c.unanswered = err, nil, nil
+	if c.idle != nil {
+		c.idle.Stop()
+	}
 	c.mu.Unlock()
 	c.layer.remove(c)
 	if raw != nil {

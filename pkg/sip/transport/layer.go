@@ -26,9 +26,10 @@ const (
 	maxUnanswered   = 256
 	dialTimeout     = 2 * time.Second
 	transferTimeout = 10 * time.Second // a handshake, or one message in either direction
-	// A connection that has never carried a message gets little patience. One
-	// that has may be a registered phone's only way in; TCP keep-alives watch it.
+	// A connection that has never carried a message gets little patience. One that
+	// has must outlast a call that rings, and may stay if it is still [Layer.Wanted].
 	firstMessageTimeout = 32 * time.Second
+	idleTimeout         = 5 * time.Minute
 )
 
 // ErrNoFlow means that the flow's connection is gone and cannot be reopened
@@ -73,6 +74,10 @@ type Receiver func(m *sip.Message, refusal *sip.Refusal)
 
 // Layer is the sockets of one SIP element.
 type Layer struct {
+	// Wanted, if set before any port opens, spares an accepted connection that is
+	// idle, such as a registered phone's only way in.
+	Wanted func(sip.Flow) bool
+
 	receive Receiver
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -164,12 +169,32 @@ func (l *Layer) Send(flow sip.Flow, data []byte, failed func(error)) error {
 	case flow.Transport == sip.UDP:
 		return p.sendDatagram(data, flow.Remote)
 	case c == nil:
-		var err error
-		if c, err = l.dial(p, flow); err != nil {
-			return err
+		return l.sendAnew(p, flow, outgoing{data, failed})
+	case c.inbound || failed == nil:
+		return c.enqueue(outgoing{data, failed})
+	}
+	// The peer may have closed our connection, or rebooted, without our knowing.
+	// That deserves one new connection, unless we closed it ourselves.
+	retry := func(err error) {
+		if !errors.Is(err, ErrNoFlow) && !errors.Is(err, errCannotConnect) && !errors.Is(err, errPeerTooSlow) {
+			err = l.sendAnew(p, flow, outgoing{data, failed})
+		}
+		if err != nil {
+			failed(err)
 		}
 	}
-	return c.enqueue(outgoing{data, failed})
+	if err := c.enqueue(outgoing{data, retry}); err != nil {
+		retry(err)
+	}
+	return nil
+}
+
+func (l *Layer) sendAnew(p *port, flow sip.Flow, out outgoing) error {
+	c, err := l.dial(p, flow)
+	if err != nil {
+		return err
+	}
+	return c.enqueue(out)
 }
 
 // Connected reports whether the flow has a connection, open or being opened.
@@ -246,8 +271,9 @@ func (l *Layer) Close() {
 	l.workers.Wait()
 }
 
-func (l *Layer) deliver(data []byte, flow sip.Flow, on sip.ConnectionID) {
+func (l *Layer) deliver(data []byte, flow sip.Flow, on sip.ConnectionID, load sip.Load) {
 	m, err := sip.Parse(data)
+	m.Load = load
 	m.Flow, m.Connection = flow, on
 	refusal, _ := errors.AsType[*sip.Refusal](err)
 	l.receive(m, refusal)

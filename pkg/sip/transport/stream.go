@@ -21,8 +21,9 @@ var (
 // framer cuts a byte stream into messages and keep-alives.
 type framer struct {
 	buf      []byte
-	need     int // length of the message at the start of buf, once known
-	newlines int // line ends seen since the last message or ping
+	need     int       // length of the message at the start of buf, once known
+	caughtUp time.Time // when a read last left nothing waiting
+	newlines int       // line ends seen since the last message or ping
 }
 
 // next returns the first complete message or ping, or nil if there is none.
@@ -53,7 +54,10 @@ func (f *framer) next() ([]byte, error) {
 func (f *framer) fill(from net.Conn) error {
 	f.buf = slices.Grow(f.buf, readSize)
 	n, err := from.Read(f.buf[len(f.buf):cap(f.buf)])
-	if f.buf = f.buf[:len(f.buf)+n]; n > 0 {
+	if f.buf = f.buf[:len(f.buf)+n]; len(f.buf) < cap(f.buf) || f.caughtUp.IsZero() {
+		f.caughtUp = time.Now()
+	}
+	if n > 0 {
 		return nil
 	}
 	return err
@@ -80,7 +84,7 @@ func (c *conn) readStream(stream net.Conn) error {
 			err = c.enqueue(outgoing{data: pong})
 		case frame != nil:
 			deadline = time.Time{}
-			c.deliver(frame)
+			c.deliver(frame, time.Since(f.caughtUp))
 		default:
 			if deadline.IsZero() && len(f.buf) > 0 {
 				deadline = time.Now().Add(transferTimeout)

@@ -186,3 +186,41 @@ func TestSTUNAnswerMatchesThePublishedVectors(t *testing.T) {
 		}
 	}
 }
+
+func TestAnIdleConnectionIsDroppedOnceItIsNoLongerWanted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		start := time.Now()
+		server, conn := connect(t)
+		server.Wanted = func(sip.Flow) bool { return time.Since(start) < time.Hour }
+		if _, err := io.WriteString(conn, request(1, "")); err != nil {
+			t.Fatal(err)
+		}
+		if _, _ = io.ReadAll(conn); time.Since(start) != time.Hour {
+			t.Errorf("closed after %v", time.Since(start))
+		}
+	})
+}
+
+func TestARequestLostWithAnOldConnectionGetsOneNewConnection(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		network := memnet.New()
+		client := open(t, Port{Addr: here, Network: network})
+		listener, _ := network.ListenTCP(there)
+		defer func() { _ = listener.Close() }()
+		flow, failed := sip.Flow{Transport: sip.TCP, Local: here, Remote: there}, make(chan error, 2)
+		if err := errors.Join(client.Send(flow, []byte("a"), nil), client.Send(flow, []byte("b"), func(err error) { failed <- err })); err != nil {
+			t.Fatal(err)
+		}
+		for _, want := range []string{"ab", "b"} {
+			conn, _ := listener.Accept()
+			got := make([]byte, len(want))
+			if _, err := io.ReadFull(conn, got); err != nil || string(got) != want || len(failed) > 0 {
+				t.Fatalf("got %q, %v", got, err)
+			}
+			_ = conn.Close()
+		}
+		if synctest.Wait(); len(failed) != 1 {
+			t.Errorf("%d failures were reported", len(failed))
+		}
+	})
+}

@@ -14,6 +14,7 @@ import (
 // readDatagrams is the port's only reader, which keeps arrival order.
 func (l *Layer) readDatagrams(p *port) {
 	buf := make([]byte, sip.MaxMessageSize+1)
+	var g gauge
 	for {
 		n, from, err := p.udp.ReadFromUDPAddrPort(buf)
 		if errors.Is(err, net.ErrClosed) {
@@ -22,11 +23,13 @@ func (l *Layer) readDatagrams(p *port) {
 			continue
 		}
 		from = socket.Unmap(from)
+		load, drop := g.measure(from.Addr(), p.udp.Backlog())
 		switch data := buf[:n]; {
+		case drop:
 		case isBindingRequest(data):
 			_ = p.sendDatagram(bindingResponse(data, from), from) // the peer asks again
 		case len(bytes.TrimLeft(data, "\r\n \x00")) > 0: // anything else only holds a NAT open
-			l.deliver(data, sip.Flow{Transport: sip.UDP, Local: p.Addr, Remote: from}, 0)
+			l.deliver(data, sip.Flow{Transport: sip.UDP, Local: p.Addr, Remote: from}, 0, load)
 		}
 	}
 }

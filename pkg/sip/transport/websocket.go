@@ -48,7 +48,7 @@ func (c *conn) readWebSocket(stream net.Conn) error {
 			continue
 		}
 		_ = stream.SetReadDeadline(time.Time{})
-		c.deliver(data)
+		c.deliver(data, 0)
 	}
 }
 

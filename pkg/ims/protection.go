@@ -2,6 +2,8 @@ package ims
 
 import (
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/imscore/imscore/pkg/sip"
 )
@@ -57,7 +59,11 @@ func PrivateIdentity(credentials *sip.Auth, to sip.URI, domain string) string {
 		name = credentials.Get("username")
 	}
 	if name == "" {
-		_, name, _ = strings.Cut(sip.Unescape(to.AOR()), ":")
+		_, name, _ = strings.Cut(to.AOR(), ":")
+		// User-Name is UTF-8 text, and an HSS written in C would end it at a NUL (RFC 4475 3.1.1.4).
+		if plain := sip.Unescape(name); utf8.ValidString(plain) && !strings.ContainsFunc(plain, unicode.IsControl) {
+			name = plain
+		}
 	}
 	if at := strings.LastIndexByte(name, '@'); at >= 0 {
 		name, domain = name[:at], strings.ToLower(name[at+1:])

@@ -140,6 +140,13 @@ func TestRegisterRefusals(t *testing.T) {
 	}
 }
 
+func TestRegisterForAnotherSchemeIsMalformed(t *testing.T) {
+	inLab(t, func(l *lab) {
+		l.send(sip.Register, "sip:ims.test", "To: isbn:2983792873")
+		l.sender.ExpectResponse(sip.StatusBadRequest)
+	})
+}
+
 func TestSilentHSSGetsAPromptRefusalWithRetryAfter(t *testing.T) {
 	inLab(t, func(l *lab) {
 		l.hss.uar = func(ctx context.Context, _ cx.UAR) (cx.UAA, error) { <-ctx.Done(); return cx.UAA{}, ctx.Err() }

@@ -26,6 +26,10 @@ func (i *ICSCF) register(relay *proxy.Relay) {
 		return
 	}
 	to := req.To().URI
+	if !to.IsSIP() && to.Scheme != sip.SchemeTel { // RFC 4475 3.3.4
+		relay.Refuse(sip.Refuse(sip.StatusBadRequest, sip.CauseMalformed, "Bad To: an address of record is a SIP or tel URI"))
+		return
+	}
 	if _, literal := to.Addr(); literal {
 		to.Host = i.config.Domain // a softphone that was given an address as its domain
 	}

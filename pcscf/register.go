@@ -1,6 +1,7 @@
 package pcscf
 
 import (
+	"slices"
 	"strconv"
 
 	"github.com/imscore/imscore/ipsec"
@@ -166,7 +167,8 @@ func (a *attempt) toPhone(resp *sip.Message) {
 		return
 	}
 	tag := resp.ToTag()
-	resp.Copy(a.req, sip.HVia, sip.HFrom)
+	resp.Set(sip.HVia, slices.Collect(a.req.Lines(sip.HVia))...) // in place, so that it stays on top
+	resp.Set(sip.HFrom, a.req.Get(sip.HFrom))
 	if to := a.req.To(); to.URI != a.to {
 		to.Params = to.Params.With("tag", tag)
 		resp.Set(sip.HTo, to.String())

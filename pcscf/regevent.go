@@ -161,9 +161,10 @@ func (p *PCSCF) notified(tx *transaction.Server) {
 
 // revised applies what a document says of the registration's own contact.
 func revised(g *access.Registration, doc reginfo.Document) []access.Identity {
-	ids := slices.Clone(g.Identities)
+	ids, listed := slices.Clone(g.Identities), map[string]bool{}
 	for _, r := range doc.Registrations {
 		id, ok := reportedIdentity(r)
+		listed[id.Key] = true
 		i := slices.IndexFunc(ids, func(known access.Identity) bool { return known.Key == id.Key })
 		switch state := stateOf(g.Contact, r); {
 		case !ok:
@@ -172,6 +173,9 @@ func revised(g *access.Registration, doc reginfo.Document) []access.Identity {
 		case state == reginfo.Terminated && i >= 0:
 			ids = slices.Delete(ids, i, i+1)
 		}
+	}
+	if doc.State == "full" { // a barred identity is just left out (TS 24.229 5.4.2.1.2)
+		ids = slices.DeleteFunc(ids, func(id access.Identity) bool { return !listed[id.Key] })
 	}
 	if len(ids) > 0 && ids[0].Wildcard != nil {
 		return nil // a wildcard cannot be a default identity, so no distinct one is left

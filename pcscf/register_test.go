@@ -356,7 +356,7 @@ func TestTheRegEventChangesWhatAPhoneMayAssertAndEndsItsSets(t *testing.T) {
 		}
 		room := report("sip:room0@"+domain, reginfo.Active)
 		room.Wildcard = "sip:room![0-9]+!@" + domain
-		l.notify("active", 1, report("tel:+15551", reginfo.Terminated), room)
+		l.notify("active", 1, report("sip:+15551@"+domain, reginfo.Active), room) // the tel URI has been barred
 		l.core.ExpectResponse(sip.StatusOK)
 		l.notify("active", 0, report("sip:+15551@"+domain, reginfo.Terminated)) // overtaken
 		l.core.ExpectResponse(sip.StatusOK)

@@ -71,7 +71,7 @@ func New(cfg Config) (*HSS, error) {
 	if err := h.load(context.Background()); err != nil {
 		return nil, fmt.Errorf("load the subscribers: %w", err)
 	}
-	h.pushes = newPushQueue(cfg.Log, h.profileRefused)
+	h.pushes = newPushQueue(cfg.Log, h.profileRefused, h.emergencyKept)
 	go h.write()
 	return h, nil
 }

@@ -111,3 +111,18 @@ func (h *HSS) profileRefused(p push, result cx.Result) {
 		h.terminate(u, p.about, cx.ServerChange, "the S-CSCF cannot take the new profile")
 	}
 }
+
+// emergencyKept leaves a set with the S-CSCF at which it is still registered for
+// emergencies, so that a call back finds it (TS 29.228 6.1.3.1).
+func (h *HSS) emergencyKept(p push) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	u := h.index.private[p.impi]
+	if u == nil || !u.hasSet(p.about.set) || u.get(p.about.set).state != NotRegistered {
+		return
+	}
+	if current, ok := h.assigned(u); !ok || current.is(p.about.server.name) {
+		h.record(u, registration{set: p.about.set, state: Unregistered, server: p.about.server})
+		h.flush()
+	}
+}

@@ -34,6 +34,7 @@ type lane struct {
 type pushQueue struct {
 	log     zerolog.Logger
 	refused func(push, cx.Result) // an S-CSCF has refused a PPR
+	kept    func(push)            // an emergency registration has outlasted an RTR
 	ctx     context.Context
 	cancel  context.CancelFunc
 	senders sync.WaitGroup
@@ -44,9 +45,9 @@ type pushQueue struct {
 	lanes  map[cx.Origin]*lane // only those with work
 }
 
-func newPushQueue(log zerolog.Logger, refused func(push, cx.Result)) *pushQueue {
+func newPushQueue(log zerolog.Logger, refused func(push, cx.Result), kept func(push)) *pushQueue {
 	ctx, cancel := context.WithCancel(context.Background())
-	return &pushQueue{log: log, refused: refused, ctx: ctx, cancel: cancel, lanes: map[cx.Origin]*lane{}}
+	return &pushQueue{log: log, refused: refused, kept: kept, ctx: ctx, cancel: cancel, lanes: map[cx.Origin]*lane{}}
 }
 
 func (q *pushQueue) attach(local cx.SCSCF, remote cx.Pusher) {
@@ -107,7 +108,11 @@ func (q *pushQueue) send(to cx.SCSCF, p push) error {
 	ctx, cancel := context.WithTimeout(q.ctx, pushTimeout)
 	defer cancel()
 	if p.rtr != nil {
-		_, err := to.RegistrationTermination(ctx, *p.rtr)
+		rta, err := to.RegistrationTermination(ctx, *p.rtr)
+		if len(rta.Emergency) > 0 {
+			q.kept(p)
+			return nil
+		}
 		return err
 	}
 	err := to.PushProfile(ctx, *p.ppr)

@@ -205,7 +205,13 @@ type RTR struct {
 // RTA says which private identities were de-registered.
 type RTA struct {
 	AssociatedIMPIs []string
+	// Emergency lists the identities that an emergency registration keeps at the
+	// S-CSCF. If they are all that were named, it comes with [UnableToComply].
+	Emergency []IdentityPair
 }
+
+// IdentityPair is a private identity and one of its public identities.
+type IdentityPair struct{ IMPI, IMPU string }
 
 // PPR updates what an S-CSCF holds of a user (TS 29.228 6.2.2). A nil part is unchanged.
 type PPR struct {

@@ -63,6 +63,7 @@ var (
 	avpWildcard          = tgpp("Wildcarded-Public-Identity", 634, octets, optional)
 	avpDigest            = tgpp("SIP-Digest-Authenticate", 635, grouped, optional)
 	avpUARFlags          = tgpp("UAR-Flags", 637, integer, optional)
+	avpEmergencyIdentity = tgpp("Identity-with-Emergency-Registration", 651, grouped, optional)
 	// These two are of release 17.
 	avpAlternateAlgorithm = tgpp("Alternate-Digest-Algorithm", 662, octets, optional)
 	avpAlternateHA1       = tgpp("Alternate-Digest-HA1", 663, octets, optional)

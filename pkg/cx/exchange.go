@@ -42,7 +42,7 @@ func ask[A any](ctx context.Context, via requester, command uint32, request body
 	return answer, nil
 }
 
-// refused returns the outcome of an answer with a failure code. Only an SAA has more to say.
+// refused returns the outcome of an answer with a failure code. Only an SAA and an RTA have more to say.
 func refused[A any](m *diameter.Message, result Result) (answer A, err error) {
 	const applicationSh = 16777217
 	saa, isSAA := any(&answer).(*SAA)
@@ -51,6 +51,9 @@ func refused[A any](m *diameter.Message, result Result) (answer A, err error) {
 		return answer, UserUnknown // as PyHSS says it
 	case isSAA && result == IdentityAlreadyRegistered:
 		saa.ServerName = diameter.NewReader(m.AVPs).Text(avpServerName)
+	}
+	if rta, ok := any(&answer).(*RTA); ok && result == UnableToComply {
+		*rta = readRTA(diameter.NewReader(m.AVPs))
 	}
 	return answer, result
 }
@@ -78,6 +81,9 @@ func handler[Q any, A body](log zerolog.Logger, read func(*diameter.Reader) Q, s
 		w.result(result)
 		if saa, ok := any(answer).(SAA); ok && result == IdentityAlreadyRegistered {
 			w.optionalText(avpServerName, saa.ServerName)
+		}
+		if rta, ok := any(answer).(RTA); ok && result == UnableToComply {
+			rta.writeIdentities(w)
 		}
 		return w.avps
 	}

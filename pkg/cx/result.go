@@ -11,6 +11,7 @@ const experimental Result = 1 << 31
 // The results of TS 29.229 6.2 and the base results that Cx uses.
 const (
 	Success               Result = 2001
+	LimitedSuccess        Result = 2002
 	UnableToDeliver       Result = 3002
 	TooBusy               Result = 3004
 	AuthorizationRejected Result = 5003
@@ -33,7 +34,7 @@ const (
 )
 
 var resultNames = map[Result]string{
-	Success: "success", TooBusy: "too busy", AuthorizationRejected: "authorization rejected",
+	Success: "success", LimitedSuccess: "limited success", TooBusy: "too busy", AuthorizationRejected: "authorization rejected",
 	UnableToDeliver: "unable to deliver", MissingAVP: "missing AVP", UnableToComply: "unable to comply",
 	FirstRegistration: "first registration", SubsequentRegistration: "subsequent registration",
 	UnregisteredService: "unregistered service", ServerNameNotStored: "server name not stored",

@@ -68,11 +68,31 @@ func readRTR(r *diameter.Reader) RTR {
 }
 
 func (a RTA) write(w *writer) {
-	w.result(Success)
-	w.associated(a.AssociatedIMPIs)
+	if len(a.Emergency) > 0 {
+		w.result(LimitedSuccess)
+	} else {
+		w.result(Success)
+	}
+	a.writeIdentities(w)
 }
 
-func readRTA(r *diameter.Reader) RTA { return RTA{AssociatedIMPIs: readAssociated(r)} }
+func (a RTA) writeIdentities(w *writer) {
+	w.associated(a.AssociatedIMPIs)
+	for _, pair := range a.Emergency {
+		w.group(avpEmergencyIdentity, func(w *writer) {
+			w.text(diameter.UserName, pair.IMPI)
+			w.text(avpPublicIdentity, pair.IMPU)
+		})
+	}
+}
+
+func readRTA(r *diameter.Reader) RTA {
+	a := RTA{AssociatedIMPIs: readAssociated(r)}
+	for pair := range r.Groups(avpEmergencyIdentity) {
+		a.Emergency = append(a.Emergency, IdentityPair{pair.Text(diameter.UserName), pair.Text(avpPublicIdentity)})
+	}
+	return a
+}
 
 func (q PPR) write(w *writer) {
 	w.text(diameter.UserName, q.IMPI)

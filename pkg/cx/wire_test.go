@@ -107,7 +107,7 @@ func TestEveryFieldSurvivesTheWire(t *testing.T) {
 		survives(t, readSAR, SAR{Origin{}, d.text(), some(d, 3, d.identity), maybe(d, d.text), d.text(), AssignmentType(d.upTo(11)), d.flag()})
 		survives(t, readSAA, SAA{maybe(d, d.text), maybe(d, fullSubscription), d.charging(), maybe(d, d.text)})
 		survives(t, readRTR, RTR{d.text(), some(d, 3, d.text), some(d, 3, d.identity), ReasonCode(d.upTo(3)), maybe(d, d.text)})
-		survives(t, readRTA, RTA{some(d, 3, d.text)})
+		survives(t, readRTA, RTA{some(d, 3, d.text), some(d, 3, func() IdentityPair { return IdentityPair{d.text(), d.text()} })})
 		survives(t, readPPR, PPR{
 			d.text(), maybe(d, fullSubscription),
 			maybe(d, func() *Charging { return new(d.charging()) }), maybe(d, func() *DigestSecret { return new(d.secret()) }),

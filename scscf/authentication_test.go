@@ -77,7 +77,11 @@ func TestFailedAKAChangesNoRegistration(t *testing.T) {
 		"username":    {func(h *handset) string { h.username = "alice"; return h.answer() }, auth.CauseAnswerMismatch},
 		"realm":       {func(h *handset) string { h.challenge.Set("realm", "other"); return h.answer() }, auth.CauseAnswerMismatch},
 		"algorithm":   {func(h *handset) string { h.challenge.Set("algorithm", "MD5"); return h.answer() }, auth.CauseAnswerMismatch},
-		"no cnonce":   {func(h *handset) string { return strings.Replace(h.answer(), `cnonce="abc", `, "", 1) }, auth.CauseAnswerMismatch},
+		"no algorithm, in clear": {func(h *handset) string {
+			h.protected = ims.IPAssocPending
+			return strings.Replace(h.answer(), "algorithm=AKAv1-MD5, ", "", 1)
+		}, auth.CauseAnswerMismatch},
+		"no cnonce": {func(h *handset) string { return strings.Replace(h.answer(), `cnonce="abc", `, "", 1) }, auth.CauseAnswerMismatch},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, nil, func(r *rig) {
@@ -185,11 +189,12 @@ func TestStrangerDisturbsNeitherChallengeNorRefresh(t *testing.T) {
 		flood(func(int) string { return "192.0.2.9" })
 		spy := r.sim("192.0.2.9")
 		spy.callID, spy.challenge, spy.card = h.callID, h.challenge, aka.XOR(aka.Key{9})
-		spy.send(sip.StatusForbidden, spy.answer())
+		spy.send(sip.StatusInternalError, spy.answer())
 		h.refresh()
 
 		flood(func(i int) string { return fmt.Sprintf("198.51.100.%d", i) })
 		h.refresh()
+		h.callID, h.cseq, h.uri = "rebooted", 0, "sip:192.0.2.1:5064"
 		h.ask()
 		flood(func(i int) string { return fmt.Sprintf("203.0.113.%d", i) })
 		h.refresh()

@@ -241,8 +241,10 @@ func TestEmergencyRegistrationStandsApart(t *testing.T) {
 
 		normal.refresh("Contact: *", "Expires: 0")
 		r.wantSARs(cx.Registration, cx.ReRegistration, cx.UserDeregistrationStoreServerName)
-		_, err := r.RegistrationTermination(r.Context(), cx.RTR{IMPI: simIMPI})
-		r.must(err)
+		rta, err := r.RegistrationTermination(r.Context(), cx.RTR{IMPI: simIMPI})
+		if !errors.Is(err, cx.UnableToComply) || len(rta.Emergency) != 3 || rta.Emergency[1] != (cx.IdentityPair{IMPI: simIMPI, IMPU: simIMPU}) {
+			r.Errorf("the RTA is %+v, %v", rta, err)
+		}
 		for _, err := range []error{r.Deregister(r.Context(), simIMPI), r.Reauthenticate(r.Context(), simIMPI)} {
 			if !errors.Is(err, scscf.ErrNotRegistered) {
 				r.Errorf("got %v", err)

@@ -87,20 +87,28 @@ func (p *Proxy) Begin(tx *transaction.Server) *Relay {
 // Supports checks Require or Proxy-Require against the known option tags. If
 // another is demanded it answers 420 and returns false.
 func (p *Proxy) Supports(tx *transaction.Server, h sip.Header, known ...string) bool {
+	resp := p.BadExtension(tx.Request(), h, known...)
+	if resp != nil {
+		tx.Respond(resp)
+	}
+	return resp == nil
+}
+
+// BadExtension returns the 420 that [Proxy.Supports] would send, or nil.
+func (p *Proxy) BadExtension(req *sip.Message, h sip.Header, known ...string) *sip.Message {
 	var unknown []string
-	for tag := range tx.Request().Values(h) {
+	for tag := range req.Values(h) {
 		if !slices.ContainsFunc(known, func(k string) bool { return strings.EqualFold(k, tag) }) {
 			unknown = append(unknown, tag)
 		}
 	}
 	if unknown == nil {
-		return true
+		return nil
 	}
 	list := strings.Join(unknown, ", ")
-	resp := p.node.Refusal(tx.Request(), sip.Refuse(sip.StatusBadExtension, CauseBadExtension, "%s asks for %.100s", h, list))
+	resp := p.node.Refusal(req, sip.Refuse(sip.StatusBadExtension, CauseBadExtension, "%s asks for %.100s", h, list))
 	resp.Add(sip.HUnsupported, list)
-	tx.Respond(resp)
-	return false
+	return resp
 }
 
 func validate(req *sip.Message, mark string) *sip.Refusal {

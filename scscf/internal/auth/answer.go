@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"errors"
@@ -50,10 +51,9 @@ func (a *Authenticator) answered(ctx context.Context, at *Attempt, c *challenge,
 	return Outcome{Proof: proof}, nil
 }
 
-// fail ends a challenge, unless it went to someone else: a stranger who has
-// overheard it must not spoil it.
+// fail ends a challenge, unless the failure is that of another Call-ID.
 func (a *Authenticator) fail(at *Attempt, c *challenge, err error) (Outcome, error) {
-	if c.from == at.origin.ue && c.callID == at.Request.CallID() && a.pending.take(c) {
+	if c.callID == at.Request.CallID() && a.pending.take(c) {
 		a.abandoned(c.impi, c.impu, cx.AuthenticationFailure)
 	}
 	return Outcome{}, err
@@ -80,7 +80,8 @@ func (a *Authenticator) resynchronise(ctx context.Context, at *Attempt, c *chall
 // verifyAKA is 5.4.1.2.2 steps 3 and 4.
 func verifyAKA(at *Attempt, c *challenge) (*Proof, error) {
 	algorithm := c.akaAlgorithm()
-	if named := at.param("algorithm"); named != "" && !strings.EqualFold(named, string(algorithm)) {
+	// The P-CSCF goes by this parameter when it insists on IPsec or TLS.
+	if named := cmp.Or(at.param("algorithm"), string(digest.MD5)); !strings.EqualFold(named, string(algorithm)) {
 		return nil, forbid(CauseAnswerMismatch, "the challenge was for %s, but the answer uses %.20q; a SIM's identity takes no password", algorithm, named)
 	}
 	ha1 := algorithm.HA1(at.param("username"), c.secret.Realm, algorithm.AKAPassword(c.vector.XRES, c.vector.IK, c.vector.CK))

@@ -62,6 +62,8 @@ type Attempt struct {
 	Sets []*location.Set
 	// Binding is the one that the REGISTER continues, through the same Path, or nil.
 	Binding *location.Binding
+	// FirstHop is the topmost Path URI, which stands for the phone's address and protection.
+	FirstHop sip.URI
 	// NewContact means that it adds a contact that is neither a flow nor for emergencies.
 	NewContact bool
 	// Deregistration means that it only removes contacts.
@@ -118,17 +120,16 @@ func (a *Authenticator) Authenticate(ctx context.Context, at *Attempt) (Outcome,
 	case strings.Contains(at.IMPI, "@ics.mnc"): // 5.4.1.2.1, TS 23.003 20.3.3
 		return Outcome{}, forbid(CauseSchemeNotAllowed, "%.80s is reserved for an MSC server", at.IMPI)
 	}
-	if c := a.pending.find(challengeKey{at.param("nonce"), at.Request.CallID()}, at.IMPI); c != nil {
+	if c := a.pending.find(challengeKey{at.param("nonce"), at.Request.CallID(), at.origin.ue}, at.IMPI); c != nil {
 		return a.answered(ctx, at, c, scheme)
 	}
 	if proof := a.continued(at); proof != nil {
 		return Outcome{Proof: proof}, nil
 	}
-	switch {
-	case at.protection != ims.IPsecProtected:
-	case len(at.Sets) == 0: // 5.4.1.2.3A, 5.4.1.4.2
+	switch ipsec, tls := at.protection == ims.IPsecProtected, at.protection == ims.TLSConnected || at.protection == ims.TLSYes; {
+	case len(at.Sets) == 0 && (ipsec || tls && at.Deregistration): // 5.4.1.2.3A, 5.4.1.4.2, 5.4.1.4.4
 		return Outcome{}, sip.Refuse(sip.StatusInternalError, CauseNotRegistered, "%.80s is not registered here; start with an initial registration", at.IMPI)
-	case at.NewContact: // 5.4.1.2.2 step 2
+	case ipsec && at.NewContact: // 5.4.1.2.2 step 2
 		return Outcome{}, forbid(CauseNewContact, "a new contact needs an initial registration")
 	}
 	return a.begin(ctx, at, scheme)
@@ -165,12 +166,14 @@ func (a *Authenticator) due(at *Attempt, b *location.Binding) bool {
 	return (a.policy.Always || b.Challenge) && !at.Deregistration
 }
 
-// lastChallenged returns a binding that was authenticated with the request's nonce.
+// lastChallenged returns a binding that was authenticated with the request's nonce,
+// and came the same way. A response does not cover Contact, so one that was
+// overheard and not spent would otherwise register any address.
 func lastChallenged(at *Attempt) *location.Binding {
 	nonce := at.param("nonce")
 	for _, set := range at.Sets {
 		for _, b := range set.Bindings {
-			if nonce != "" && b.Security.Nonce == nonce {
+			if nonce != "" && b.Security.Nonce == nonce && b.FirstHop().Equal(at.FirstHop) {
 				return b
 			}
 		}

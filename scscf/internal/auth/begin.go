@@ -80,8 +80,8 @@ func (at *Attempt) username() string {
 
 func newChallenge(at *Attempt, scheme cx.Scheme, nonce string) *challenge {
 	return &challenge{
-		challengeKey: challengeKey{nonce, strings.Clone(at.Request.CallID())},
-		impi:         at.IMPI, impu: at.IMPU, from: at.origin.ue, refresh: at.Binding != nil, scheme: scheme,
+		challengeKey: challengeKey{nonce, strings.Clone(at.Request.CallID()), at.origin.ue},
+		impi:         at.IMPI, impu: at.IMPU, scheme: scheme,
 	}
 }
 

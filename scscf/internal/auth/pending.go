@@ -13,18 +13,27 @@ import (
 
 // The bounds on challenges that await an answer.
 const (
-	maxPending        = 1 << 16
-	maxPendingPerUser = 16
+	maxPending          = 1 << 16
+	maxPendingPerSender = 16
 )
 
-type challengeKey struct{ nonce, callID string }
+// challengeKey has the address that the 401 went to, so whoever overhears a
+// challenge elsewhere can neither answer nor spoil it.
+type challengeKey struct {
+	nonce, callID string
+	from          netip.Addr
+}
+
+// sender is an address that claims a private identity.
+type sender struct {
+	impi string
+	from netip.Addr
+}
 
 // challenge is a 401 whose reg-await-auth timer is running.
 type challenge struct {
 	challengeKey
 	impi, impu string
-	from       netip.Addr
-	refresh    bool // it went to a contact that is registered
 
 	scheme   cx.Scheme
 	vector   aka.Vector
@@ -36,75 +45,66 @@ type challenge struct {
 	place    *list.Element
 }
 
-// pending holds the challenges. A user may have several, so that a stranger who
-// claims the same identity disturbs none but his own.
+func (c *challenge) sender() sender { return sender{c.impi, c.from} }
+
+// pending holds the challenges. They are bounded by sender and not by user, so
+// that strangers who claim an identity displace none but their own.
 type pending struct {
 	lifetime time.Duration
 	timedOut func(*challenge)
 
-	mu     sync.Mutex
-	byKey  map[challengeKey]*challenge
-	byIMPI map[string][]*challenge
-	byAge  list.List
-	timer  *time.Timer // set while it is running
-	closed bool
+	mu       sync.Mutex
+	byKey    map[challengeKey]*challenge
+	bySender map[sender][]*challenge
+	perIMPI  map[string]int
+	byAge    list.List
+	timer    *time.Timer // set while it is running
+	closed   bool
 }
 
 func newPending(lifetime time.Duration, timedOut func(*challenge)) *pending {
-	return &pending{lifetime: lifetime, timedOut: timedOut, byKey: map[challengeKey]*challenge{}, byIMPI: map[string][]*challenge{}}
+	return &pending{
+		lifetime: lifetime, timedOut: timedOut,
+		byKey: map[challengeKey]*challenge{}, bySender: map[sender][]*challenge{}, perIMPI: map[string]int{},
+	}
 }
 
 func (p *pending) add(c *challenge) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.unlink(p.byKey[c.challengeKey])
-	p.unlink(displaced(p.byIMPI[c.impi], c))
+	p.unlink(displaced(p.bySender[c.sender()], c))
 	if len(p.byKey) >= maxPending {
 		p.unlink(p.oldest())
 	}
 	c.deadline, c.place = time.Now().Add(p.lifetime), p.byAge.PushBack(c)
 	p.byKey[c.challengeKey] = c
-	p.byIMPI[c.impi] = append(p.byIMPI[c.impi], c)
+	p.bySender[c.sender()] = append(p.bySender[c.sender()], c)
+	p.perIMPI[c.impi]++
 	p.arm()
 }
 
-// displaced returns the one of a user's challenges that gives way to c, if any:
-// the one that c follows (TS 24.229 5.4.1.2.3), or else, if there is no room,
-// the newest from the address that has the most. Refreshes go last.
-func displaced(held []*challenge, c *challenge) (victim *challenge) {
-	if i := slices.IndexFunc(held, func(h *challenge) bool { return h.callID == c.callID && h.from == c.from }); i >= 0 {
+// displaced returns the one of a sender's challenges that gives way to c, if any:
+// the one that c follows (TS 24.229 5.4.1.2.3), or the oldest if there is no room.
+func displaced(held []*challenge, c *challenge) *challenge {
+	if i := slices.IndexFunc(held, func(h *challenge) bool { return h.callID == c.callID }); i >= 0 {
 		return held[i]
 	}
-	if len(held) < maxPendingPerUser {
+	if len(held) < maxPendingPerSender {
 		return nil
 	}
-	most := 0
-	for _, h := range held {
-		weight := 0
-		for _, other := range held {
-			if other.from == h.from && other.refresh == h.refresh {
-				weight += 2
-			}
-		}
-		if h.refresh {
-			weight--
-		}
-		if weight >= most {
-			victim, most = h, weight
-		}
-	}
-	return victim
+	return held[0]
 }
 
 // find returns the challenge with that nonce: the one of the Call-ID, or else
-// one that the user got on another.
+// one that the sender got on another.
 func (p *pending) find(key challengeKey, impi string) *challenge {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if c := p.byKey[key]; c != nil {
 		return c
 	}
-	for _, c := range p.byIMPI[impi] {
+	for _, c := range p.bySender[sender{impi, key.from}] {
 		if c.nonce == key.nonce {
 			return c
 		}
@@ -122,14 +122,17 @@ func (p *pending) take(c *challenge) bool {
 func (p *pending) has(impi string) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return len(p.byIMPI[impi]) > 0
+	return p.perIMPI[impi] > 0
 }
 
 func (p *pending) forget(impi string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, c := range slices.Clone(p.byIMPI[impi]) {
-		p.unlink(c)
+	for e := p.byAge.Front(); p.perIMPI[impi] > 0; {
+		c := e.Value.(*challenge)
+		if e = e.Next(); c.impi == impi {
+			p.unlink(c)
+		}
 	}
 }
 
@@ -139,8 +142,12 @@ func (p *pending) unlink(c *challenge) bool {
 	}
 	delete(p.byKey, c.challengeKey)
 	p.byAge.Remove(c.place)
-	if p.byIMPI[c.impi] = slices.DeleteFunc(p.byIMPI[c.impi], func(h *challenge) bool { return h == c }); len(p.byIMPI[c.impi]) == 0 {
-		delete(p.byIMPI, c.impi)
+	s := c.sender()
+	if p.bySender[s] = slices.DeleteFunc(p.bySender[s], func(h *challenge) bool { return h == c }); len(p.bySender[s]) == 0 {
+		delete(p.bySender, s)
+	}
+	if p.perIMPI[c.impi]--; p.perIMPI[c.impi] == 0 {
+		delete(p.perIMPI, c.impi)
 	}
 	return true
 }

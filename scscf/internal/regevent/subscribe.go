@@ -63,10 +63,16 @@ func (n *Notifier) sender(req *sip.Message) *location.Binding {
 
 // Handle answers a SUBSCRIBE that [Notifier.Claims] (TS 24.229 5.4.2.1.1).
 func (n *Notifier) Handle(tx *transaction.Server) {
-	if !n.Engine.Supports(tx, sip.HRequire) {
-		return
-	}
 	req := tx.Request()
+	resp := n.Engine.BadExtension(req, sip.HRequire)
+	if resp == nil {
+		resp = n.answer(tx.Call(), req)
+	}
+	ims.ChargingVectorOf(req).Answer(n.Element.Domain).Put(resp)
+	tx.Respond(resp)
+}
+
+func (n *Notifier) answer(c *transaction.Call, req *sip.Message) *sip.Message {
 	resp := sip.NewResponse(req, sip.StatusOK)
 	find := n.open
 	if req.ToTag() != "" {
@@ -74,21 +80,19 @@ func (n *Notifier) Handle(tx *transaction.Server) {
 	}
 	sub, refusal := find(req, resp)
 	if refusal != nil {
-		resp = n.Node.Refusal(req, refusal)
-	} else {
-		seconds, ok := req.Uint(sip.HExpires)
-		if !ok {
-			seconds = defaultExpires
-		}
-		seconds = min(seconds, maxExpires)
-		resp.Add(sip.HExpires, fmt.Sprint(seconds))
-		resp.Add(sip.HContact, n.contact)
-		n.extend(sub, time.Duration(seconds)*time.Second)
-		// By the next step the 200 has passed any proxy in this process.
-		tx.Call().After(0, func() { n.owe(sub) })
+		return n.Node.Refusal(req, refusal)
 	}
-	ims.ChargingVectorOf(req).Answer(n.Element.Domain).Put(resp)
-	tx.Respond(resp)
+	seconds, ok := req.Uint(sip.HExpires)
+	if !ok {
+		seconds = defaultExpires
+	}
+	seconds = min(seconds, maxExpires)
+	resp.Add(sip.HExpires, fmt.Sprint(seconds))
+	resp.Add(sip.HContact, n.contact)
+	n.extend(sub, time.Duration(seconds)*time.Second)
+	// By the next step the 200 has passed any proxy in this process.
+	c.After(0, func() { n.owe(sub) })
+	return resp
 }
 
 // open makes a subscription out of an initial request and its response.

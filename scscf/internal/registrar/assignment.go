@@ -23,7 +23,7 @@ func (r *Registrar) sar(ctx context.Context, impi, impu string, kind cx.Assignme
 // assign returns the profile to register under (TS 24.229 5.4.1.2.2 step 5). held
 // is the set as it stands, or nil.
 func (r *Registrar) assign(ctx context.Context, req *request, held *location.Set, proof *auth.Proof) (*location.Profile, error) {
-	if held != nil && proof.Basis != nil {
+	if held != nil && proof.Basis != nil && (held.Registered() || req.emergency()) {
 		return held.Profile, nil
 	}
 	kind := cx.Registration
@@ -36,6 +36,10 @@ func (r *Registrar) assign(ctx context.Context, req *request, held *location.Set
 	}
 	if err != nil {
 		return nil, auth.HSSRefusal(err, req.impi, req.impu)
+	}
+	if kind == cx.Registration && req.emergency() {
+		// TS 29.228 annex G leaves the user unregistered. Open5GS would send no profile for that at once.
+		r.tell(ctx, req.impi, req.impu, cx.UserDeregistrationStoreServerName)
 	}
 	if answer.Subscription == nil && held != nil {
 		return held.Profile, nil
@@ -70,8 +74,18 @@ func (r *Registrar) unassign(ctx context.Context, change location.Change) {
 			continue
 		}
 		told = append(told, e.Set.Profile)
-		r.tell(ctx, change.IMPI, e.Binding.IMPU, deregistrationType(e.Reason, now != nil))
+		r.tell(ctx, change.IMPI, nameOf(e), deregistrationType(e.Reason, now != nil))
 	}
+}
+
+// nameOf returns the identity that was registered, or the default one if the HSS
+// has taken that out of the set since.
+func nameOf(e location.Ended) string {
+	registered, _ := sip.ParseURI(e.Binding.IMPU) // it is an AOR
+	if id := e.Set.Default(); id != nil && e.Set.Find(registered) == nil {
+		return id.AOR
+	}
+	return e.Binding.IMPU
 }
 
 func setOf(sets []*location.Set, p *location.Profile) *location.Set {

@@ -41,16 +41,20 @@ func (r *Registrar) publish(change location.Change) {
 // next REGISTER challenged (5.4.1.6).
 func (r *Registrar) Reauthenticate(ctx context.Context, impi string) error {
 	return r.edit(ctx, impi, func(d *location.Draft) error {
-		deadline := time.Now().Add(r.ReauthTime)
-		d.Edit(func(b *location.Binding) bool {
-			if b.Expires.After(deadline) {
-				b.Expires = deadline
-			}
-			b.Challenge, b.Event = true, reginfo.Shortened
-			return !b.Emergency
-		})
+		d.Edit(r.shorten)
 		return nil
 	})
+}
+
+func (r *Registrar) shorten(b *location.Binding) bool {
+	if b.Emergency {
+		return false
+	}
+	if deadline := time.Now().Add(r.ReauthTime); b.Expires.After(deadline) {
+		b.Expires = deadline
+	}
+	b.Challenge, b.Event = true, reginfo.Shortened
+	return true
 }
 
 func (r *Registrar) edit(ctx context.Context, impi string, edit func(*location.Draft) error) error {
@@ -78,20 +82,43 @@ func (r *Registrar) Terminate(ctx context.Context, rtr cx.RTR) (cx.RTA, error) {
 		reason = location.Moved
 	}
 	impis := append([]string{rtr.IMPI}, rtr.AssociatedIMPIs...)
-	r.Users.Unhost(func(set *location.Set) bool {
+	someGone := r.Users.Unhost(func(set *location.Set) bool {
 		return named(set) && (len(rtr.IMPUs) > 0 || slices.Contains(impis, set.IMPI))
 	})
 	for _, impi := range impis {
 		r.auth.Forget(impi)
 		err := r.turns.take(ctx, impi, func() error {
-			r.end(impi, reason, func(set *location.Set, b *location.Binding) bool { return named(set) && !b.Emergency })
+			change := r.end(impi, reason, func(set *location.Set, b *location.Binding) bool { return named(set) && !b.Emergency })
+			someGone = someGone || len(change.After) < len(change.Before)
 			return nil
 		})
 		if err != nil {
 			return cx.RTA{}, cx.TooBusy
 		}
 	}
-	return cx.RTA{AssociatedIMPIs: rtr.AssociatedIMPIs}, nil
+	return r.terminated(rtr, impis, named, someGone)
+}
+
+// terminated lists the identities that an emergency registration keeps here. If
+// those are all that the HSS named, it has not been complied with.
+func (r *Registrar) terminated(rtr cx.RTR, impis []string, named func(*location.Set) bool, someGone bool) (cx.RTA, error) {
+	rta := cx.RTA{AssociatedIMPIs: rtr.AssociatedIMPIs}
+	if rtr.Reason != cx.PermanentTermination && rtr.Reason != cx.RemoveSCSCF {
+		return rta, nil
+	}
+	for _, impi := range impis {
+		for _, set := range r.Users.Sets(impi) {
+			for _, id := range set.Identities {
+				if named(set) && !set.Registered() && !id.Wildcarded() {
+					rta.Emergency = append(rta.Emergency, cx.IdentityPair{IMPI: impi, IMPU: id.AOR})
+				}
+			}
+		}
+	}
+	if rta.Emergency != nil && !someGone {
+		return rta, cx.UnableToComply
+	}
+	return rta, nil
 }
 
 // Push carries out a PPR (TS 24.229 5.4.1.8, TS 29.228 6.2.2.1).
@@ -117,7 +144,7 @@ func (r *Registrar) Push(ctx context.Context, ppr cx.PPR) error {
 			updateProfile(d, set, pushed, ppr.Charging)
 		}
 		if ppr.Digest != nil {
-			d.Edit(func(b *location.Binding) bool { return changePassword(b, *ppr.Digest) })
+			d.Edit(func(b *location.Binding) bool { return r.changePassword(b, *ppr.Digest) })
 		}
 		return nil
 	})
@@ -138,12 +165,14 @@ func updateProfile(d *location.Draft, set *location.Set, pushed *location.Profil
 	d.End(location.Rejected, func(in *location.Set, b *location.Binding) bool { return in == set && !b.Emergency })
 }
 
-// changePassword stops the old password from being used. The pushed H(A1) covers
-// the private identity, so it is no good to a phone that presents a bare name.
-func changePassword(b *location.Binding, secret cx.DigestSecret) bool {
+// changePassword stops the old password from being used, and ends the binding soon
+// unless its phone knows the new one. The pushed H(A1) covers the private
+// identity, so it is no good to a phone that presents a bare name.
+func (r *Registrar) changePassword(b *location.Binding, secret cx.DigestSecret) bool {
 	if b.Security.Username != b.IMPI {
 		secret.Hashes = nil
 	}
 	b.Security.Digest, b.Challenge = secret, true
+	r.shorten(b)
 	return b.Security.Scheme == cx.SchemeDigest
 }

@@ -76,7 +76,9 @@ type result struct {
 
 // Handle answers a REGISTER.
 func (r *Registrar) Handle(tx *transaction.Server) {
-	if !r.Engine.Supports(tx, sip.HRequire, "path", "gruu", "outbound") {
+	if resp := r.Engine.BadExtension(tx.Request(), sip.HRequire, "path", "gruu", "outbound"); resp != nil {
+		ims.ChargingVectorOf(tx.Request()).Answer(r.Element.Domain).Put(resp)
+		tx.Respond(resp)
 		return
 	}
 	req, refusal := r.read(tx.Request())
@@ -108,7 +110,7 @@ func (r *Registrar) process(ctx context.Context, req *request) (res result, err 
 // attemptOf relates a request to the bindings that its IMPI has.
 func attemptOf(req *request, sets []*location.Set) *auth.Attempt {
 	at := &auth.Attempt{
-		Request: req.Message, Credentials: req.credentials, IMPI: req.impi, IMPU: req.impu, Sets: sets,
+		Request: req.Message, Credentials: req.credentials, IMPI: req.impi, IMPU: req.impu, Sets: sets, FirstHop: req.firstHop,
 		NewContact: len(req.add) > 0 && req.add[0].regID == 0 && !req.emergency(), Deregistration: req.deregistration(),
 	}
 	own := req.set(sets)

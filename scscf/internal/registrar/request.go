@@ -147,6 +147,10 @@ func (r *Registrar) readContacts(req *request) error {
 	if len(req.add) > 1 && slices.ContainsFunc(req.add, func(c contact) bool { return c.regID != 0 }) {
 		return errors.New("a contact with reg-id must be the only one") // RFC 5626 6
 	}
+	// The I-CSCF goes by the first contact when it has the HSS waive its checks for an emergency.
+	if all := slices.Concat(req.add, req.remove); slices.ContainsFunc(all, func(c contact) bool { return c.emergency != all[0].emergency }) {
+		return errors.New("an emergency contact cannot go with a normal one")
+	}
 	req.add = storable(req.add)
 	return nil
 }
@@ -190,7 +194,7 @@ func readContact(value string, expires time.Duration, outbound bool) (contact, e
 func storable(contacts []contact) (kept []contact) {
 	slices.SortStableFunc(contacts, func(a, b contact) int { return int(b.q) - int(a.q) })
 	for _, c := range contacts {
-		if kept == nil || location.SameAddress(c.URI, kept[0].URI) && c.emergency == kept[0].emergency && c.q != kept[len(kept)-1].q {
+		if kept == nil || location.SameAddress(c.URI, kept[0].URI) && c.q != kept[len(kept)-1].q {
 			kept = append(kept, c)
 		}
 	}

@@ -77,7 +77,7 @@ func New(cfg Config) (*HSS, error) {
 }
 
 func (h *HSS) load(ctx context.Context) error {
-	stored, err := h.cfg.Store.Load(ctx)
+	stored, err := h.cfg.Store.LoadAll(ctx)
 	if err != nil {
 		return err
 	}

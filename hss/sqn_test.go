@@ -115,7 +115,7 @@ func TestVectorsRarelyWriteAndRegistrationsCommitInGroups(t *testing.T) {
 			})
 		}
 		phones.Wait()
-		stored, err := r.disk.Load(r.ctx)
+		stored, err := r.disk.LoadAll(r.ctx)
 		r.ok(err)
 		equal(r, len(stored.Registrations), len(many))
 		equal(r, r.disk.commits.Load() <= 2, true)

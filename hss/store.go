@@ -10,9 +10,10 @@ import (
 // Store keeps the data of one HSS across restarts. The HSS makes one call at a
 // time, and neither side changes what it has passed to the other.
 type Store interface {
-	// Load returns all that is stored.
-	Load(context.Context) (Records, error)
-	// Commit applies all of a change or none of it, and returns once it would survive a power cut.
+	// LoadAll returns all that is stored.
+	LoadAll(context.Context) (Records, error)
+	// Commit applies all of a change or none of it. It returns once the change would
+	// survive a power cut or, if it is to registrations alone, the death of the process.
 	Commit(context.Context, Change) error
 }
 

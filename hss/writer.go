@@ -8,10 +8,7 @@ import (
 	"github.com/imscore/imscore/pkg/aka"
 )
 
-const (
-	commitTimeout = 2 * time.Minute // enough for the largest import
-	maxRest       = 5 * time.Millisecond
-)
+const commitTimeout = 2 * time.Minute // enough for the largest import
 
 var errClosed = errors.New("the HSS has stopped")
 
@@ -85,8 +82,7 @@ func (h *HSS) flush() *batch {
 	return h.open
 }
 
-// write commits batch after batch. It rests after each in proportion to its
-// cost, so that under load the groups grow and the commits stay few.
+// write commits batch after batch. Each gathers while the store is busy with the last.
 func (h *HSS) write() {
 	defer close(h.stopped)
 	for range h.wake {
@@ -99,14 +95,12 @@ func (h *HSS) write() {
 		}
 		h.mu.Unlock()
 
-		start := time.Now()
 		b.err = h.commit(b)
 		h.settle(b)
 		close(b.done)
 		if last {
 			return
 		}
-		time.Sleep(min(3*time.Since(start), maxRest))
 	}
 }
 

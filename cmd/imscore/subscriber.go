@@ -58,7 +58,12 @@ func withHSS(cmd *cobra.Command, use func(context.Context, *control.Client) erro
 }
 
 func withStore(ctx context.Context, c config.Config, use func(context.Context, *control.Client) error) (err error) {
-	db, err := store.Open(c.Data)
+	claim, err := store.Claim(c.Data, string(control.HSS), 0)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, claim.Close()) }()
+	db, err := store.Open(ctx, store.Options{Dir: c.Data})
 	if err != nil {
 		return err
 	}

@@ -50,9 +50,9 @@ func (c subscriberCLI) run(line string, status int, want ...string) string {
 
 func (c subscriberCLI) with(stdin string) subscriberCLI { return subscriberCLI{c.t, c.dir, stdin} }
 
-// serveHSS takes the store and the socket as a running core does.
+// serveHSS opens the store and takes the socket as a running core does.
 func serveHSS(t *testing.T, dir string) {
-	db, err := store.Open(dir)
+	db, err := store.Open(t.Context(), store.Options{Dir: dir})
 	if err != nil {
 		t.Fatal(err)
 	}

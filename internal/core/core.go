@@ -13,6 +13,7 @@ import (
 	"github.com/imscore/imscore/icscf"
 	"github.com/imscore/imscore/internal/config"
 	"github.com/imscore/imscore/internal/control"
+	"github.com/imscore/imscore/internal/store"
 	"github.com/imscore/imscore/ipsec"
 	"github.com/imscore/imscore/pcscf"
 	"github.com/imscore/imscore/pkg/cx"
@@ -51,6 +52,7 @@ type Core struct {
 
 	options   Options
 	config    *config.Config
+	store     *store.Store // nil without a data directory
 	secret    []byte
 	locator   proxy.Locator
 	cxServer  *cx.Server
@@ -68,7 +70,7 @@ func Start(o Options) (*Core, error) {
 	c.config = &c.options.Config
 	c.Stack = transaction.NewStack(transaction.Options{Timers: transaction.Timers{T1: c.config.Core.T1}, Log: o.Log, Tap: o.Tap})
 	serve, err := c.claimDataDir()
-	for _, step := range []func() error{c.loadSecret, c.makeLocator, c.startHSS, c.startSCSCF, c.startICSCF, c.startPCSCF, serve, c.startAdmin} {
+	for _, step := range []func() error{c.openStore, c.loadSecret, c.makeLocator, c.startHSS, c.startSCSCF, c.startICSCF, c.startPCSCF, serve, c.startAdmin} {
 		if err == nil {
 			err = step()
 		}
@@ -91,6 +93,11 @@ func (c *Core) Close() (err error) {
 
 // Ready returns why the process cannot serve, or nil.
 func (c *Core) Ready() error {
+	if c.store != nil {
+		if err := c.store.Ready(); err != nil {
+			return err
+		}
+	}
 	for _, client := range c.cxClients {
 		if !client.Ready() {
 			var reasons []error
@@ -123,13 +130,17 @@ func (c *Core) coreAddr(port uint16) netip.AddrPort {
 }
 
 func (c *Core) element(role control.Role, e config.Element) ims.Element {
-	return ims.Element{
+	element := ims.Element{
 		Stack: c.Stack, Network: c.options.Network, Locator: c.locator, Log: c.logOf(role),
 		Addr: c.coreAddr(e.CorePort), Host: string(e.Host), Domain: string(c.config.Domain),
 		Peers: convert(c.config.Core.Peers, func(p config.Peer) ims.Peer {
 			return ims.Peer{Net: p.Net.Prefix, NASS: p.NASS, TrustedNode: p.TrustedNode}
 		}),
 	}
+	if c.store != nil {
+		element.Store = c.store
+	}
+	return element
 }
 
 // uriOf returns the URI that a role has on this core address.

@@ -22,9 +22,9 @@ func (c *Core) startHSS() (err error) {
 	if !c.runs(control.HSS) {
 		return nil
 	}
-	db, err := c.openStore()
-	if err != nil {
-		return err
+	var db hss.Store = c.store
+	if c.store == nil {
+		db = store.NewMemory()
 	}
 	hssConfig := HSSConfig(c.config, db)
 	hssConfig.Log = c.logOf(control.HSS)
@@ -51,18 +51,6 @@ func (c *Core) startHSS() (err error) {
 	c.HSS.Attach(nil, c.cxServer)
 	hssConfig.Log.Info().Stringer("cx", addr).Msg("listening")
 	return nil
-}
-
-func (c *Core) openStore() (hss.Store, error) {
-	if c.config.Data == "" {
-		return store.NewMemory(), nil
-	}
-	db, err := store.Open(c.config.Data)
-	if err != nil {
-		return nil, err
-	}
-	c.closers = append(c.closers, db.Close)
-	return db, nil
 }
 
 func (c *Core) diameterNode(role control.Role, host config.Domain) diameter.Node {

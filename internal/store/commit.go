@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"encoding/json"
 
 	"github.com/imscore/imscore/hss"
@@ -22,64 +21,51 @@ const (
 			origin_host = excluded.origin_host, origin_realm = excluded.origin_realm`
 )
 
-// Commit implements [hss.Store].
-func (s *Store) Commit(ctx context.Context, c hss.Change) error {
-	return transact(ctx, s.db, func(ctx context.Context, tx *sql.Tx) error {
-		w := &writer{ctx: ctx, tx: tx, prepared: map[string]*sql.Stmt{}}
-		if c.AdvanceSQNs > 0 {
-			w.exec(`UPDATE sequence_numbers SET bound = bound + $1`, int64(c.AdvanceSQNs))
-		}
-		w.put(c.Put)
-		for _, impi := range c.RemoveSubscribers {
-			w.exec(`DELETE FROM subscribers WHERE impi = $1`, impi)
-			w.exec(`DELETE FROM assignments WHERE impi = $1`, impi)
-		}
-		for _, name := range c.RemoveProfiles {
-			w.exec(`DELETE FROM profiles WHERE name = $1`, name)
-		}
-		return w.err
-	})
+// Commit implements [hss.Store]. A change to registrations alone does not wait for the disk.
+func (s *Store) Commit(_ context.Context, c hss.Change) error {
+	statements, err := statementsOf(c)
+	if err != nil {
+		return err
+	}
+	return s.submit(statements, len(statements) > len(c.Put.Registrations))
 }
 
-// writer runs the statements of one transaction, up to the first that fails.
-type writer struct {
-	ctx      context.Context
-	tx       *sql.Tx
-	prepared map[string]*sql.Stmt // closed with the transaction
-	err      error
-}
-
-func (w *writer) put(records hss.Records) {
-	for _, s := range records.Subscribers {
-		w.exec(putSubscriber, s.IMPI, w.text(json.Marshal(document.FromSubscriber(s))))
+func statementsOf(c hss.Change) (list []statement, err error) {
+	if c.AdvanceSQNs > 0 {
+		list = append(list, bind(`UPDATE sequence_numbers SET bound = bound + $1`, int64(c.AdvanceSQNs)))
 	}
-	for _, p := range records.Profiles {
-		w.exec(putProfile, p.Name, w.text(json.Marshal(document.FromProfile(p))))
-	}
-	for sim, bound := range records.SQNs {
-		w.exec(putBound, sim, int64(bound))
-	}
-	for _, r := range records.Registrations {
-		if r.State == hss.NotRegistered {
-			w.exec(`DELETE FROM assignments WHERE impi = $1 AND set_number = $2`, r.IMPI, int64(r.Set))
-		} else {
-			w.exec(putAssignment, r.IMPI, int64(r.Set), int64(r.State), r.ServerName, r.Origin.Host, r.Origin.Realm)
+	for _, s := range c.Put.Subscribers {
+		text, err := json.Marshal(document.FromSubscriber(s))
+		if err != nil {
+			return nil, err
 		}
+		list = append(list, bind(putSubscriber, s.IMPI, string(text)))
 	}
+	for _, p := range c.Put.Profiles {
+		text, err := json.Marshal(document.FromProfile(p))
+		if err != nil {
+			return nil, err
+		}
+		list = append(list, bind(putProfile, p.Name, string(text)))
+	}
+	for sim, bound := range c.Put.SQNs {
+		list = append(list, bind(putBound, sim, int64(bound)))
+	}
+	for _, r := range c.Put.Registrations {
+		list = append(list, assignment(r))
+	}
+	for _, impi := range c.RemoveSubscribers {
+		list = append(list, bind(`DELETE FROM subscribers WHERE impi = $1`, impi), bind(`DELETE FROM assignments WHERE impi = $1`, impi))
+	}
+	for _, name := range c.RemoveProfiles {
+		list = append(list, bind(`DELETE FROM profiles WHERE name = $1`, name))
+	}
+	return list, nil
 }
 
-func (w *writer) text(encoded []byte, err error) string {
-	if w.err == nil {
-		w.err = err
+func assignment(r hss.Registration) statement {
+	if r.State == hss.NotRegistered {
+		return bind(`DELETE FROM assignments WHERE impi = $1 AND set_number = $2`, r.IMPI, int64(r.Set))
 	}
-	return string(encoded)
-}
-
-func (w *writer) exec(query string, args ...any) {
-	if w.err == nil && w.prepared[query] == nil {
-		w.prepared[query], w.err = w.tx.PrepareContext(w.ctx, query)
-	}
-	if w.err == nil {
-		_, w.err = w.prepared[query].ExecContext(w.ctx, args...)
-	}
+	return bind(putAssignment, r.IMPI, int64(r.Set), int64(r.State), r.ServerName, r.Origin.Host, r.Origin.Realm)
 }

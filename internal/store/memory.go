@@ -30,8 +30,8 @@ func NewMemory() *Memory {
 	}
 }
 
-// Load implements [hss.Store].
-func (m *Memory) Load(context.Context) (hss.Records, error) {
+// LoadAll implements [hss.Store].
+func (m *Memory) LoadAll(context.Context) (hss.Records, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	all := hss.Records{

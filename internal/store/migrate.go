@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"embed"
 	"errors"
 	"fmt"
@@ -15,34 +14,43 @@ import (
 var migrations embed.FS
 
 // ErrNewer means that a later release has changed the schema.
-var ErrNewer = errors.New("the store was written by a newer version of imscore")
+var ErrNewer = errors.New("it was written by a newer version of imscore")
 
-func migrate(ctx context.Context, tx *sql.Tx) error {
+// migrate brings the schema up to date. The caller keeps other processes from doing the same.
+func migrate(ctx context.Context, e engine) error {
 	files, err := fs.Glob(migrations, "migrations/*.sql")
 	if err != nil {
 		return err
 	}
-	if _, err := tx.ExecContext(ctx, `CREATE TABLE IF NOT EXISTS migrations (version INTEGER NOT NULL PRIMARY KEY)`); err != nil {
-		return err
-	}
-	var version int
-	if err := tx.QueryRowContext(ctx, `SELECT COALESCE(MAX(version), 0) FROM migrations`).Scan(&version); err != nil {
+	version, err := schemaVersion(ctx, e)
+	if err != nil {
 		return err
 	}
 	if version > len(files) {
-		return fmt.Errorf("%w: its schema is %d, and this version knows up to %d; upgrade, or choose another --data", ErrNewer, version, len(files))
+		return fmt.Errorf("%w: its schema is %d, and this version knows up to %d; upgrade imscore", ErrNewer, version, len(files))
 	}
 	for ; version < len(files); version++ {
 		script, err := migrations.ReadFile(files[version])
 		if err != nil {
 			return err
 		}
-		if _, err := tx.ExecContext(ctx, string(script)); err != nil {
+		done := bind(`INSERT INTO migrations (version) VALUES ($1)`, version+1)
+		if err := e.write(ctx, []statement{bind(string(script)), done}, true); err != nil {
 			return fmt.Errorf("%s: %w", files[version], err)
-		}
-		if _, err := tx.ExecContext(ctx, `INSERT INTO migrations (version) VALUES ($1)`, version+1); err != nil {
-			return err
 		}
 	}
 	return nil
+}
+
+// schemaVersion writes only to a new store, so it does not wait for another process's commit.
+func schemaVersion(ctx context.Context, e engine) (version int, err error) {
+	latest := bind(`SELECT COALESCE(MAX(version), 0) FROM migrations`).into(&version)
+	if e.read(ctx, latest) == nil {
+		return version, nil
+	}
+	if err := e.write(ctx, []statement{bind(`CREATE TABLE IF NOT EXISTS migrations (version INTEGER NOT NULL PRIMARY KEY)`)}, true); err != nil {
+		return 0, err
+	}
+	err = e.read(ctx, latest)
+	return version, err
 }

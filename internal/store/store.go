@@ -1,122 +1,88 @@
-// Package store keeps the core's data in a directory, in SQLite. Its SQL is
-// the part that SQLite and PostgreSQL share.
+// Package store keeps the HSS's data and the CSCFs' records: in SQLite in the
+// data directory, or in PostgreSQL. One schema and one set of statements serve both.
 package store
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
-	"net/url"
-	"os"
 	"path/filepath"
-	"syscall"
+	"sync"
+	"time"
 
-	_ "modernc.org/sqlite" // the driver
+	"github.com/rs/zerolog"
+
+	"github.com/imscore/imscore/hss"
+	"github.com/imscore/imscore/pkg/keep"
 )
 
-const (
-	databaseFile = "imscore.db"
-	lockFile     = "imscore.lock"
-	// With synchronous=FULL a commit survives a power cut, and so does an SQN.
-	pragmas = "_pragma=busy_timeout(5000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)" +
-		"&_pragma=secure_delete(FAST)&_pragma=journal_size_limit(16777216)"
-)
+const openTimeout = 30 * time.Second
 
-// ErrInUse means that another process owns the directory.
-var ErrInUse = errors.New("the store is in use by another imscore process")
+// Options says where a store is.
+type Options struct {
+	Dir string
+	Log zerolog.Logger
+}
 
-// Store is an open data directory. It implements hss.Store.
+// Store is an open store. Several processes may have it open.
 type Store struct {
-	db   *sql.DB
-	lock *os.File
+	engine engine
+	name   string // for errors
+	log    zerolog.Logger
+
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+	dirty   chan struct{} // the open group has work
+	urgent  chan struct{} // somebody waits for it
+
+	mu      sync.Mutex
+	open    *group
+	writing *group // nil between commits
+	failure error  // of the last commit
+	closed  bool
 }
 
-// Open makes the directory and the store if need be, private to the owner, and
-// brings the schema up to date. One process at a time may have it open.
-func Open(dir string) (*Store, error) {
-	lock, err := own(dir)
-	if errors.Is(err, ErrInUse) {
-		return nil, fmt.Errorf("%s: %w; stop it or choose another --data", dir, err)
-	} else if err != nil {
-		return nil, fmt.Errorf("cannot use the data directory: %w; choose another with --data", err)
+var (
+	_ hss.Store  = (*Store)(nil)
+	_ keep.Store = (*Store)(nil)
+)
+
+// Open makes the store if need be, private to the owner, and brings its schema up to date.
+func Open(ctx context.Context, o Options) (*Store, error) {
+	ctx, cancel := context.WithTimeout(ctx, openTimeout)
+	defer cancel()
+	s := &Store{
+		name: filepath.Join(o.Dir, databaseFile), log: o.Log,
+		open: newGroup(), dirty: make(chan struct{}, 1), urgent: make(chan struct{}, 1),
 	}
-	path := filepath.Join(dir, databaseFile)
-	db, err := openDatabase(path)
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), lock.Close())
+	var err error
+	if s.engine, err = openSQLite(ctx, o.Dir); err != nil {
+		return nil, s.named(err)
 	}
-	return &Store{db: db, lock: lock}, nil
+	running, stop := context.WithCancel(context.Background())
+	s.stop = stop
+	s.workers.Go(func() { s.write(running) })
+	s.workers.Go(func() { s.pruneRegularly(running) })
+	return s, nil
 }
 
-// Close releases the directory.
-func (s *Store) Close() error { return errors.Join(s.db.Close(), s.lock.Close()) }
-
-// own takes a lock that the kernel drops when the process ends, however it ends.
-func own(dir string) (*os.File, error) {
-	if err := makePrivate(dir); err != nil {
-		return nil, err
-	}
-	lock, err := os.OpenFile(filepath.Join(dir, lockFile), os.O_RDWR|os.O_CREATE, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
-		_ = lock.Close()
-		if errors.Is(err, syscall.EWOULDBLOCK) {
-			return nil, ErrInUse
-		}
-		return nil, err
-	}
-	return lock, nil
+// Ready returns why the store takes no writes, or nil.
+func (s *Store) Ready() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.failure
 }
 
-// makePrivate leaves the mode of a directory that already holds files: it may
-// be /tmp or a home. Our files in it are private all the same.
-func makePrivate(dir string) error {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	entries, err := os.ReadDir(dir)
-	if err == nil && len(entries) == 0 {
-		_ = os.Chmod(dir, 0o700) // a volume may belong to another user
-	}
-	return err
+// Close commits what is outstanding.
+func (s *Store) Close() error {
+	s.stop()
+	s.workers.Wait()
+	return errors.Join(s.Ready(), s.engine.close())
 }
 
-func openDatabase(path string) (*sql.DB, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return nil, err
+func (s *Store) named(err error) error {
+	if err == nil {
+		return nil
 	}
-	// SQLite gives its WAL and index files the mode of the database file.
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	if err := errors.Join(file.Chmod(0o600), file.Close()); err != nil {
-		return nil, err
-	}
-	db, err := sql.Open("sqlite", (&url.URL{Scheme: "file", Path: path, RawQuery: pragmas}).String())
-	if err != nil {
-		return nil, err
-	}
-	db.SetMaxOpenConns(1)
-	if err := transact(context.Background(), db, migrate); err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	return db, nil
-}
-
-func transact(ctx context.Context, db *sql.DB, work func(context.Context, *sql.Tx) error) error {
-	tx, err := db.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	// The transaction as a whole obeys ctx. The driver would watch it with a goroutine per statement.
-	if err := work(context.WithoutCancel(ctx), tx); err != nil {
-		_ = tx.Rollback() // a full disk has rolled it back already
-		return err
-	}
-	return tx.Commit()
+	return fmt.Errorf("store %s: %w", s.name, err)
 }

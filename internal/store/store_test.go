@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/imscore/imscore/hss"
 	"github.com/imscore/imscore/pkg/aka"
@@ -24,7 +25,7 @@ func check(t *testing.T, err error) {
 
 func open(t *testing.T, dir string) *Store {
 	t.Helper()
-	s, err := Open(dir)
+	s, err := Open(t.Context(), Options{Dir: dir})
 	check(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s
@@ -58,7 +59,7 @@ func TestBothStoresKeepWhatIsCommitted(t *testing.T) {
 		for _, c := range changes {
 			check(t, s.Commit(t.Context(), c))
 		}
-		got, err := s.Load(t.Context())
+		got, err := s.LoadAll(t.Context())
 		check(t, err)
 		slices.SortFunc(got.Subscribers, func(a, b hss.Subscriber) int { return cmp.Compare(a.IMPI, b.IMPI) })
 		if !reflect.DeepEqual(got, kept) {
@@ -69,8 +70,7 @@ func TestBothStoresKeepWhatIsCommitted(t *testing.T) {
 
 func TestFullDatabaseTakesNoneOfAChange(t *testing.T) {
 	s := open(t, t.TempDir())
-	_, err := s.db.Exec(`PRAGMA max_page_count = 12`)
-	check(t, err)
+	check(t, s.engine.(*sqlite).pragma(`max_page_count = 20`))
 	var change hss.Change
 	for i := range 2000 {
 		change.Put.Subscribers = append(change.Put.Subscribers, hss.Subscriber{IMPI: string(rune(0x100 + i))})
@@ -80,7 +80,7 @@ func TestFullDatabaseTakesNoneOfAChange(t *testing.T) {
 	}
 	change.Put.Subscribers = change.Put.Subscribers[:1]
 	check(t, s.Commit(t.Context(), change))
-	if got, err := s.Load(t.Context()); err != nil || len(got.Subscribers) != 1 {
+	if got, err := s.LoadAll(t.Context()); err != nil || len(got.Subscribers) != 1 {
 		t.Fatalf("%d subscribers, %v", len(got.Subscribers), err)
 	}
 }
@@ -89,7 +89,7 @@ func TestFilesArePrivate(t *testing.T) {
 	dir := t.TempDir()
 	check(t, os.Chmod(dir, 0o755))
 	open(t, dir)
-	for _, name := range []string{".", databaseFile, databaseFile + "-wal", databaseFile + "-shm", lockFile} {
+	for _, name := range []string{".", databaseFile, databaseFile + "-wal", databaseFile + "-shm", "schema.lock"} {
 		info, err := os.Stat(filepath.Join(dir, name))
 		check(t, err)
 		if info.Mode().Perm()&0o077 != 0 {
@@ -100,21 +100,23 @@ func TestFilesArePrivate(t *testing.T) {
 
 func TestOneOwnerAtATime(t *testing.T) {
 	dir := t.TempDir()
-	first := open(t, dir)
-	if _, err := Open(dir); !errors.Is(err, ErrInUse) {
+	first, err := Claim(dir, "hss", 0)
+	check(t, err)
+	if _, err := Claim(dir, "hss", 0); !errors.Is(err, ErrInUse) {
 		t.Fatal(err)
 	}
-	check(t, first.Close())
-	open(t, dir)
+	time.AfterFunc(20*time.Millisecond, func() { _ = first.Close() })
+	second, err := Claim(dir, "hss", time.Minute)
+	check(t, err)
+	check(t, second.Close())
 }
 
 func TestStoreFromANewerVersionIsRefused(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir)
-	_, err := s.db.Exec(`INSERT INTO migrations (version) VALUES (1000)`)
-	check(t, errors.Join(err, s.Close()))
+	check(t, s.submit([]statement{bind(`INSERT INTO migrations (version) VALUES (1000)`)}, true))
 	for range 2 { // a refusal lets go of the lock
-		if _, err := Open(dir); !errors.Is(err, ErrNewer) {
+		if _, err := Open(t.Context(), Options{Dir: dir}); !errors.Is(err, ErrNewer) {
 			t.Fatal(err)
 		}
 	}

@@ -25,3 +25,13 @@ CREATE TABLE assignments (
     origin_realm TEXT    NOT NULL,
     PRIMARY KEY (impi, set_number)
 );
+
+-- The state of the CSCFs, each value in its role's own format. expires is in Unix milliseconds.
+CREATE TABLE records (
+    kind    TEXT   NOT NULL,
+    name    BYTEA  NOT NULL,
+    owner   TEXT   NOT NULL,
+    expires BIGINT NOT NULL,
+    value   BYTEA  NOT NULL,
+    PRIMARY KEY (kind, name)
+);

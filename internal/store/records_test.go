@@ -1,0 +1,51 @@
+package store
+
+import (
+	"maps"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/imscore/imscore/internal/testenv"
+	"github.com/imscore/imscore/pkg/keep"
+)
+
+func valuesOf(t *testing.T, s *Store, table keep.Table, owner string) map[string]string {
+	t.Helper()
+	values := map[string]string{}
+	check(t, s.Load(t.Context(), table, owner, func(r keep.Record) error { values[r.Key] = string(r.Value); return nil }))
+	return values
+}
+
+func TestCoalescedChangesActAsIfCommittedOneByOne(t *testing.T) {
+	s := open(t, t.TempDir())
+	model := map[string]keep.Record{}
+	owners := []string{"a", "b"}
+	testenv.Property(t, func(r *rapid.T) {
+		for range 6 {
+			key, owner := rapid.SampledFrom([]string{"", "k\x00\xff"}).Draw(r, "key"), rapid.SampledFrom(owners).Draw(r, "owner")
+			if rapid.Bool().Draw(r, "put") {
+				model[key] = keep.Record{Table: "t", Key: key, Owner: owner, Value: rapid.SliceOfN(rapid.Byte(), 0, 2).Draw(r, "value"), Expires: time.Now().Add(time.Hour)}
+				s.Put(model[key])
+			} else if s.Delete("t", key, owner); model[key].Owner == owner {
+				delete(model, key)
+			}
+			got, found, err := s.Get(t.Context(), "t", key)
+			if want, exists := model[key]; err != nil || found != exists || got.Owner != want.Owner || string(got.Value) != string(want.Value) {
+				r.Fatalf("got %v, %t, %v; want %v", got, found, err, want)
+			}
+		}
+		for _, owner := range owners {
+			want := map[string]string{}
+			for key, record := range model {
+				if record.Owner == owner {
+					want[key] = string(record.Value)
+				}
+			}
+			if got := valuesOf(t, s, "t", owner); !maps.Equal(got, want) {
+				r.Fatalf("%s has %q, want %q", owner, got, want)
+			}
+		}
+	})
+}

@@ -2,7 +2,8 @@ export CGO_ENABLED ?= 0
 
 # The programs that the interoperability tests run against, from Debian.
 PEERS := sip-tester baresip-core user-mode-linux kmod iproute2 nftables tshark \
-	freediameterd freediameter-extensions kamailio kamailio-ims-modules libxml2-utils
+	freediameterd freediameter-extensions kamailio kamailio-ims-modules \
+	kamailio-presence-modules libxml2-utils
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: build demo test lint peers

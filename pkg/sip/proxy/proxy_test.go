@@ -314,3 +314,13 @@ func TestOurRouteEntryCountsBeforeARequestURIThatLooksLikeOne(t *testing.T) {
 		}
 	})
 }
+
+func TestUnspecifiedAddressIsNoNextHop(t *testing.T) {
+	run(t, func(l *lab) {
+		l.start(home, (*proxy.Relay).Forward)
+		l.alice.Send(home, l.alice.Request(sip.IM, "sip:dan@0.0.0.0"))
+		if resp := l.alice.ExpectResponse(sip.StatusInternalError); !strings.Contains(resp.Get(sip.HWarning), "has no address") {
+			l.Errorf("got:\n%s", resp)
+		}
+	})
+}

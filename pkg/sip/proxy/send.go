@@ -148,7 +148,8 @@ func nextHopURI(req *sip.Message) (sip.URI, *sip.Refusal) {
 func (a *attempt) use(uri sip.URI, servers []Server) {
 	home := a.proxy.config.Home
 	for _, s := range servers {
-		if s.Addr.Addr().Is4() != home.Addr().Is4() {
+		// The kernel takes 0.0.0.0 and :: for this host, past any check of the address.
+		if addr := s.Addr.Addr(); addr.Is4() != home.Addr().Is4() || addr.IsUnspecified() {
 			continue
 		}
 		flow := sip.Flow{Transport: s.Transport, Local: home, Remote: s.Addr}

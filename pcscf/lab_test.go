@@ -253,8 +253,8 @@ func (p *phone) expect(status sip.Status) *sip.Message {
 }
 
 // reply answers a request by UDP, from port_uc to port_ps.
-func (p *phone) reply(req *sip.Message, status sip.Status, lines ...string) {
-	p.uc.Send(p.set.Remote.Server(), p.us.Response(req, status, lines...))
+func (p *phone) reply(req *sip.Message, status sip.Status) {
+	p.uc.Send(p.set.Remote.Server(), p.us.Response(req, status))
 }
 
 // terminate sends a request from the core along a Path or a Record-Route.

@@ -101,3 +101,19 @@ func TestTheChargingAddressesAreKeptFromThePhoneAndStored(t *testing.T) {
 		}
 	})
 }
+
+func TestATCPResponseStaysOnTheSetOfItsRequest(t *testing.T) {
+	run(t, func(l *lab) {
+		p := l.registered("1", "127.0.0.2:5060")
+		before := *p
+		p.send(sip.TCP, p.clear.Request(sip.IM, "tel:+1999"))
+		slow := l.core.ExpectRequest(sip.IM)
+		p.reauthenticate()
+		p.send(sip.TCP, p.clear.Request(sip.IM, "tel:+1999"))
+		l.core.Reply(l.core.ExpectRequest(sip.IM), sip.StatusOK)
+		p.uc.ExpectResponse(sip.StatusOK)
+		l.wantSets("new* old")
+		l.core.Reply(slow, sip.StatusOK)
+		before.uc.ExpectResponse(sip.StatusOK)
+	})
+}

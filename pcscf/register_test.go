@@ -337,12 +337,11 @@ func TestSetsOutliveTheTransactionOfTheDeregistration(t *testing.T) {
 	})
 }
 
-func (l *lab) notify(state string, version uint32, registrations ...reginfo.Registration) *sip.Message {
+func (l *lab) notify(state string, version uint32, registrations ...reginfo.Registration) {
 	sub := l.subscribe
 	req := l.core.Request(sip.Notify, "sip:192.0.2.1:5062", "Call-ID: "+sub.CallID(), "To: "+sub.Get(sip.HFrom), "Subscription-State: "+state)
 	req.SetBody(reginfo.ContentType, reginfo.Document{Version: version, State: "full", Registrations: registrations}.String())
 	l.core.SendBy(sip.TCP, coreSide, req)
-	return req
 }
 
 func TestTheRegEventChangesWhatAPhoneMayAssertAndEndsItsSets(t *testing.T) {

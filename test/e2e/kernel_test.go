@@ -74,6 +74,11 @@ func TestARebootedPhoneGetsInAndDisturbsNothingUntilItHasProvedItself(t *testing
 	rebootedPhone(t, backend.ESP)
 }
 
+func TestTwoHundredRegistrationsLeaveNothingBehind(t *testing.T) {
+	t.Parallel()
+	registrationCycles(t, backend.ESP)
+}
+
 func TestLargeMessagesCrossASmallMTU(t *testing.T) {
 	t.Parallel()
 	smallMTU(t, backend.ESP)

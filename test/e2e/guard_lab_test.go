@@ -67,9 +67,16 @@ type accessPhone struct {
 
 func (l *accessLab) phone(n int, options ...func(*ue.Config)) *accessPhone {
 	l.Helper()
-	p := &accessPhone{n: n}
+	p, err := l.switchOn(n, options...)
+	lab.Must(l, err)
+	return p
+}
+
+func (l *accessLab) switchOn(n int, options ...func(*ue.Config)) (p *accessPhone, err error) {
+	p = &accessPhone{n: n}
 	config := ue.Config{
 		IMPI: l.impi(n), SIM: ue.NewSIM(lab.Milenage()), AutoAnswer: true, PCSCF: l.port(5060), Local: l.hosts[n].IPv4, IPsec: l.backends[n],
+		Network: l.hosts[n].System(),
 		Edit: func(req *sip.Message, _ *transaction.Hop) {
 			if edit := p.edit.Load(); edit != nil {
 				(*edit)(req)
@@ -79,8 +86,10 @@ func (l *accessLab) phone(n int, options ...func(*ue.Config)) *accessPhone {
 	for _, option := range options {
 		option(&config)
 	}
-	p.Phone = lab.Phone(l, l.hosts[n].Namespace, config)
-	return p
+	if p.Phone, err = ue.New(config); err == nil {
+		l.Cleanup(p.Vanish)
+	}
+	return p, err
 }
 
 func (l *accessLab) registered(n int, options ...func(*ue.Config)) *accessPhone {

@@ -222,6 +222,9 @@ func (h *handset) answer(text string, challenge *sip.Message) (string, ipsec.Key
 		credentials = &sip.Auth{Scheme: "Digest"}
 		credentials.Set("username", "001010000000001")
 	}
+	if asked, _ := sip.ParseAuth(challenge.Get(sip.HWWWAuthenticate)); credentials.Get("algorithm") == "" {
+		credentials.SetToken("algorithm", asked.Get("algorithm")) // a first REGISTER may have none
+	}
 	keys := answerChallenge(h, challenge, credentials)
 	return h.patch(text, sip.HAuthorization, credentials.String()), keys
 }

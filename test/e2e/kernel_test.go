@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -235,8 +236,7 @@ func rebootedPhone(t *testing.T, mode backend.Mode) {
 			unchanged(l)
 
 			for range 3 {
-				alice.Vanish()
-				alice = l.registered(1, use, func(c *ue.Config) { c.FirstOffer = old.Local })
+				alice = l.reboot(alice, use, func(c *ue.Config) { c.FirstOffer = old.Local })
 				l.deliver(bob, alice, "welcome back")
 				l.deliver(alice, bob, "thank you")
 				if sets := l.sets("temporary", "new", "old"); len(sets) != 2 || ipsec.Endpoint(l.inUse(alice).UE) != old.Local {
@@ -245,6 +245,24 @@ func rebootedPhone(t *testing.T, mode backend.Mode) {
 			}
 		})
 	}
+}
+
+// reboot waits for the phone's ports, which a process that another test is just
+// starting may hold for a moment.
+func (l *accessLab) reboot(p *accessPhone, options ...func(*ue.Config)) *accessPhone {
+	l.Helper()
+	var err error
+	lab.Eventually(l, "the phone's ports", func() bool {
+		if p.Phone != nil {
+			p.Vanish()
+		}
+		if p, err = l.switchOn(p.n, options...); err == nil {
+			err = p.Register(lab.Context(l))
+		}
+		return !errors.Is(err, syscall.EADDRINUSE)
+	})
+	lab.Must(l, err)
+	return p
 }
 
 func registrationCycles(t *testing.T, mode backend.Mode) {

@@ -40,9 +40,9 @@ func TestAPCSCFOnXFRM(t *testing.T) {
 	if inKernelWithESP(t, ipsec.Suites()[:1]) {
 		t.Run("re-authenticates in a call", func(t *testing.T) { reauthenticationInACall(t, backend.XFRM) })
 		t.Run("lets a rebooted phone in", func(t *testing.T) { rebootedPhone(t, backend.XFRM) })
-		t.Run("keeps nothing of 200 cycles", func(t *testing.T) { registrationCycles(t, backend.XFRM) })
 		t.Run("crosses a small MTU", func(t *testing.T) { smallMTU(t, backend.XFRM) })
 		t.Run("lets nobody else in", func(t *testing.T) { nobodyGetsIn(t, backend.XFRM) })
+		t.Run("keeps nothing of 200 cycles", func(t *testing.T) { registrationCycles(t, backend.XFRM) })
 	}
 }
 

@@ -25,7 +25,7 @@ func TestTwoBaresipsRegisterCallAndChat(t *testing.T) {
 					where, options := proxy, ";regint=60;rwait=5;answermode=auto;auth_pass="+lab.Password
 					if domain == "home domain" {
 						where = lab.Domain
-						options += ";auth_user=" + user + "@" + lab.Domain
+						options += ";sipnat=outbound;auth_user=" + user + "@" + lab.Domain
 					}
 					// Without it, baresip 1.0 sends a MESSAGE by UDP, whatever it registered on.
 					if domain == "home domain" || transport != "udp" {
@@ -42,9 +42,10 @@ func TestTwoBaresipsRegisterCallAndChat(t *testing.T) {
 	}
 }
 
-func awaitOK(t *testing.T, phone *lab.Softphone, method string) {
+// awaitOK waits for a 200 to method, with body somewhere in its body.
+func awaitOK(t *testing.T, phone *lab.Softphone, method, body string) {
 	t.Helper()
-	ok := regexp.MustCompile(`SIP/2.0 200 .*\n(.+\r\n)*CSeq: \d+ ` + method)
+	ok := regexp.MustCompile(`SIP/2.0 200 .*\n(.+\r\n)*CSeq: \d+ ` + method + `\r\n(.*\r\n)*` + body)
 	lab.Eventually(t, "the 200 to "+method, func() bool { return ok.MatchString(phone.Output()) })
 }
 
@@ -59,13 +60,15 @@ func converse(t *testing.T, core *lab.Core, alice, bob *lab.Softphone, transport
 		phone.Await("Call established")
 		phone.Await("incoming rtp for 'audio' established")
 	}
+	bob.Command("hold", "")
+	awaitOK(t, bob, "INVITE", "a=recvonly")
 	bob.Command("hangup", "")
 	alice.Await("session closed: Connection reset by peer") // baresip's words for a BYE
-	awaitOK(t, bob, "BYE")
+	awaitOK(t, bob, "BYE", "")
 
 	bob.Command("message", "are you there")
 	alice.Await("are you there")
-	awaitOK(t, bob, "MESSAGE")
+	awaitOK(t, bob, "MESSAGE", "")
 
 	lab.Eventually(t, "both to refresh", func() bool {
 		now := lab.List[admin.Registration](core, "registration")

@@ -36,7 +36,7 @@ func TestRemovedSubscriberLosesItsCallAndItsRegistration(t *testing.T) {
 		lab.Must(t, v.HSS().Remove(t.Context(), cardIMSI))
 		lab.Must(t, call.Ended(lab.Context(t)))
 		wantDropped(t, phone, reginfo.Rejected)
-		wantRegisterRefused(t, phone, sip.StatusForbidden, "has no subscriber")
+		wantRegisterForbidden(t, phone, "has no subscriber")
 		wantMessageRefused(t, bob, cardSIP, sip.StatusNotFound)
 		lab.Must(t, bob.Deregister(lab.Context(t)))
 		wantNoTrace(t, v, cardIMPI)

@@ -123,7 +123,7 @@ func TestFlowsStandSideBySideUpToTheLimit(t *testing.T) {
 		c := v.AddSIM(cardIMSI, cardNumber)
 		flow := func(id int) ue.Config { c.Instance, c.RegID, c.RegEvent = cardIMEI, id, true; return c }
 		first, second := v.Registered(flow(1)), v.Registered(flow(2))
-		wantRegisterRefused(t, v.Phone(flow(3)), sip.StatusForbidden, "flows")
+		wantRegisterForbidden(t, v.Phone(flow(3)), "flows")
 		wantBindings(t, v, cx.SchemeAKAv1, cx.SchemeAKAv1)
 
 		replacement := v.Registered(flow(2))
@@ -169,7 +169,7 @@ func TestEmergencyRegistrationOutlastsTheNormalOne(t *testing.T) {
 
 		changeSubscriber(t, v, cardIMSI, func(s *hss.Subscriber) { s.Disabled = true })
 		wantDropped(t, normal, "rejected")
-		wantRegisterRefused(t, normal, sip.StatusForbidden, "does not let")
+		wantRegisterForbidden(t, normal, "does not let")
 		if held := v.HSS().Registrations(cardIMPI); len(held) != 1 || held[0].State != hss.Unregistered {
 			t.Errorf("the HSS has %+v, want the S-CSCF kept", held)
 		}

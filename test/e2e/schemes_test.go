@@ -55,10 +55,10 @@ func wantNoTrace(t *testing.T, v *lab.Virtual, impi string) {
 	}
 }
 
-func wantRegisterRefused(t *testing.T, phone *ue.Phone, status sip.Status, why string) {
+func wantRegisterForbidden(t *testing.T, phone *ue.Phone, why string) {
 	t.Helper()
-	if err := phone.Register(lab.Context(t)); ue.StatusOf(err) != status || !strings.Contains(err.Error(), why) {
-		t.Fatalf("got %v, want %d and %q", err, status, why)
+	if err := phone.Register(lab.Context(t)); ue.StatusOf(err) != sip.StatusForbidden || !strings.Contains(err.Error(), why) {
+		t.Fatalf("got %v, want 403 and %q", err, why)
 	}
 }
 
@@ -167,7 +167,7 @@ func TestDigestInEachAlgorithmAndTransport(t *testing.T) {
 					liveThrough(t, v, c, cx.SchemeDigest, algorithm, 1)
 				}
 				c.Password = "guess"
-				wantRegisterRefused(t, v.Phone(c), sip.StatusForbidden, "wrong password")
+				wantRegisterForbidden(t, v.Phone(c), "wrong password")
 				wantNoTrace(t, v, c.IMPI)
 			})
 		})
@@ -187,7 +187,7 @@ func TestAKAAnswerInClearFailsWhateverAlgorithmItNames(t *testing.T) {
 				}
 			}
 			c.LocalPort = 5060
-			wantRegisterRefused(t, v.Phone(c), sip.StatusForbidden, "the challenge was for AKAv1-MD5")
+			wantRegisterForbidden(t, v.Phone(c), "the challenge was for AKAv1-MD5")
 		}
 		wantBindings(t, v)
 	})
@@ -200,7 +200,7 @@ func TestPhoneCannotVouchForItself(t *testing.T) {
 		c.Password = "guess"
 		for _, claim := range []string{"auth-done", "yes", "tls-yes", "tls-connected", "ip-assoc-yes"} {
 			c.Edit = editCredentials(func(text string) string { return text + ", Integrity-Protected=" + sip.Quote(claim) })
-			wantRegisterRefused(t, v.Phone(c), sip.StatusForbidden, "wrong password")
+			wantRegisterForbidden(t, v.Phone(c), "wrong password")
 		}
 	})
 }
@@ -256,7 +256,7 @@ func TestGIBAByAddressAndPrefix(t *testing.T) {
 	t.Parallel()
 	lab.Virtually(t, mobileAccess+"scscf: {registration: {giba: true}}", func(t *testing.T, v *lab.Virtual) {
 		addBundledUsers(v)
-		wantRegisterRefused(t, v.Phone(bundled("six", "2001:db8:1:8::5")), sip.StatusForbidden, "is not the address")
+		wantRegisterForbidden(t, v.Phone(bundled("six", "2001:db8:1:8::5")), "is not the address")
 		stranger := siptest.NewPeer(t, v.Net, "198.51.100.71:5060")
 		for _, via := range []string{
 			"198.51.100.70;rport;branch=z9hG4bK1", "198.51.100.71;received=198.51.100.70;rport;branch=z9hG4bK2",
@@ -278,7 +278,7 @@ func TestNASSByTheLineThatThePCSCFNames(t *testing.T) {
 		addBundledUsers(v)
 		elsewhere := bundled("line", "198.51.100.9")
 		elsewhere.AccessNetwork = `ADSL;dsl-location="line 7";Network-Provided`
-		wantRegisterRefused(t, v.Phone(elsewhere), sip.StatusForbidden, "the line")
+		wantRegisterForbidden(t, v.Phone(elsewhere), "the line")
 		liveThrough(t, v, bundled("line", "198.51.100.70"), cx.SchemeNASS, "", 0)
 	})
 }
@@ -315,7 +315,7 @@ func TestSchemesWithoutAChallengeAreOffUntilConfigured(t *testing.T) {
 			t.Parallel()
 			lab.Virtually(t, config, func(t *testing.T, v *lab.Virtual) {
 				addBundledUsers(v)
-				wantRegisterRefused(t, v.Phone(bundled(name, "198.51.100.70")), sip.StatusForbidden, "")
+				wantRegisterForbidden(t, v.Phone(bundled(name, "198.51.100.70")), "")
 				vouchFor(siptest.NewPeer(t, v.Net, "192.0.2.7:5060"), lab.CoreAddr, name, "600", sip.StatusForbidden)
 				wantBindings(t, v)
 			})

@@ -51,7 +51,7 @@ func (s *Stack) NewNode(config NodeConfig) *Node {
 	n.layer.Wanted = config.Wanted
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.nodes = append(s.nodes, n)
+	s.nodes[n] = struct{}{}
 	return n
 }
 
@@ -91,6 +91,7 @@ func (n *Node) Actual(flow sip.Flow) sip.Flow {
 // end with the stack. A step must not call it.
 func (n *Node) Close() {
 	n.stack.mu.Lock()
+	delete(n.stack.nodes, n)
 	for addr, owner := range n.stack.homes {
 		if owner == n {
 			delete(n.stack.homes, addr)

@@ -10,7 +10,9 @@ package transaction
 import (
 	"context"
 	"hash/maphash"
+	"maps"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -67,7 +69,7 @@ type Stack struct {
 	shards       [shardCount]shard
 
 	mu    sync.RWMutex
-	nodes []*Node
+	nodes map[*Node]struct{}
 	homes map[netip.AddrPort]*Node
 }
 
@@ -81,6 +83,7 @@ type shard struct {
 // NewStack returns a stack with no nodes.
 func NewStack(o Options) *Stack {
 	s := &Stack{timers: o.Timers.withDefaults(), log: o.Log, tap: o.Tap, seed: maphash.MakeSeed(), homes: map[netip.AddrPort]*Node{}}
+	s.nodes = map[*Node]struct{}{}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	for i := range s.shards {
 		s.shards[i].calls = map[string]*Call{}
@@ -126,8 +129,7 @@ func (s *Stack) lock(callID string) *Call {
 // no step or wait is running. A step must not call it.
 func (s *Stack) Close() {
 	s.mu.Lock()
-	nodes := s.nodes
-	s.nodes = nil
+	nodes := slices.Collect(maps.Keys(s.nodes))
 	s.mu.Unlock()
 	for _, n := range nodes {
 		n.Close()

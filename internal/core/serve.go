@@ -36,7 +36,7 @@ func (c *Core) claimDataDir() (serve func() error, err error) {
 		return nil, err
 	}
 	c.onClose(func() { _ = listener.Close() }) // once served, it is closed already
-	return func() error { c.serve(listener, c.API()); return nil }, nil
+	return func() error { c.serve(listener, admin.WithDebug(c.API())); return nil }, nil
 }
 
 func (c *Core) serve(listener net.Listener, handler http.Handler) {

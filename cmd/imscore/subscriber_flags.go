@@ -110,7 +110,7 @@ func readSIMFlags(cmd *cobra.Command) (*document.SIM, error) {
 func readSecrets(cmd *cobra.Command) error {
 	lines := bufio.NewScanner(cmd.InOrStdin())
 	for _, name := range []string{"k", "opc", "op", "password"} {
-		if cmd.Flag(name).Value.String() != "-" {
+		if flag := cmd.Flag(name); flag == nil || flag.Value.String() != "-" {
 			continue
 		}
 		secret, err := readSecret(cmd, name, lines)

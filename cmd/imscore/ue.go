@@ -12,7 +12,7 @@ import (
 )
 
 func newUECommand() *cobra.Command {
-	return group("ue", "Play a VoLTE phone, against this core or another", newUERegisterCommand(), newUECallCommand())
+	return group("ue", "Play a VoLTE phone, against this core or another", newUERegisterCommand(), newUECallCommand(), newUELoadCommand())
 }
 
 func newUERegisterCommand() *cobra.Command {

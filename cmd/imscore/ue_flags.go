@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/imscore/imscore/internal/backend"
 	"github.com/imscore/imscore/internal/provision/document"
@@ -36,10 +37,7 @@ type phoneFlags struct {
 
 func addPhoneFlags(cmd *cobra.Command) *phoneFlags {
 	f, flags := &phoneFlags{}, cmd.Flags()
-	flags.StringVar(&f.imsi, "imsi", "", "the SIM's `IMSI`")
-	flags.StringVar(&f.k, "k", "", "the SIM's key K, in `HEX`; for any secret, - reads a line of standard input")
-	flags.StringVar(&f.opc, "opc", "", "the SIM's OPc, in `HEX`")
-	flags.StringVar(&f.op, "op", "", "the operator's OP, in `HEX`, instead of --opc")
+	f.addSIMFlags(flags, "the SIM's `IMSI`")
 	flags.StringVar(&f.algorithm, "algorithm", "milenage", "the SIM's `ALGORITHM`: milenage or xor")
 	flags.StringVar(&f.name, "name", "", "user `NAME`, instead of --imsi")
 	flags.StringVar(&f.password, "password", "", "digest `PASSWORD`, instead of a SIM")
@@ -56,6 +54,13 @@ func addPhoneFlags(cmd *cobra.Command) *phoneFlags {
 	cmd.MarkFlagsMutuallyExclusive("k", "password")
 	cmd.MarkFlagsMutuallyExclusive("opc", "op")
 	return f
+}
+
+func (f *phoneFlags) addSIMFlags(flags *pflag.FlagSet, imsiUsage string) {
+	flags.StringVar(&f.imsi, "imsi", "", imsiUsage)
+	flags.StringVar(&f.k, "k", "", "the SIM's key K, in `HEX`; for any secret, - reads a line of standard input")
+	flags.StringVar(&f.opc, "opc", "", "the SIM's OPc, in `HEX`")
+	flags.StringVar(&f.op, "op", "", "the operator's OP, in `HEX`, instead of --opc")
 }
 
 // fill completes a configuration, all but its IPsec back end.
@@ -92,25 +97,32 @@ func (f *phoneFlags) fill(cmd *cobra.Command, c *ue.Config) error {
 }
 
 func (f *phoneFlags) sim() (*ue.SIM, error) {
-	if f.k+f.opc+f.op == "" {
-		return nil, nil
-	}
-	k, err := simKey("k", f.k)
 	switch {
-	case err != nil:
-		return nil, err
+	case f.k+f.opc+f.op == "":
+		return nil, nil
 	case f.algorithm == "xor":
-		return ue.NewSIM(aka.XOR(k)), nil
+		k, err := simKey("k", f.k)
+		return ue.NewSIM(aka.XOR(k)), err
 	case f.algorithm != "milenage":
 		return nil, usagef("--algorithm: choose milenage or xor")
+	}
+	k, opc, err := f.milenageKeys()
+	return ue.NewSIM(aka.Milenage(k, opc)), err
+}
+
+func (f *phoneFlags) milenageKeys() (k, opc aka.Key, err error) {
+	k, err = simKey("k", f.k)
+	switch {
+	case err != nil:
+		return k, opc, err
 	case f.op != "":
 		op, err := simKey("op", f.op)
-		return ue.NewSIM(aka.Milenage(k, aka.OPc(k, op))), err
+		return k, aka.OPc(k, op), err
 	case f.opc == "":
-		return nil, usagef("--k needs --opc or --op")
+		return k, opc, usagef("--k needs --opc or --op")
 	}
-	opc, err := simKey("opc", f.opc)
-	return ue.NewSIM(aka.Milenage(k, opc)), err
+	opc, err = simKey("opc", f.opc)
+	return k, opc, err
 }
 
 func simKey(flag, digits string) (key aka.Key, err error) {

@@ -117,7 +117,9 @@ func (c *Call) advance() {
 	case m.qos && !m.peer.reserved:
 	case !c.rang:
 		c.rang = true
-		c.phone.ringing = keep(c.phone.ringing, c)
+		if !c.phone.config.NoHistory {
+			c.phone.ringing = keep(c.phone.ringing, c)
+		}
 		if resp := c.responseToInvite(sip.StatusRinging); c.invite.HasToken(sip.HRequire, tag100rel) {
 			c.provisionReliably(resp)
 		} else {

@@ -85,7 +85,8 @@ type Config struct {
 	Preconditions bool
 	// AutoAnswer answers each call as soon as it rings.
 	AutoAnswer bool
-	// NoHistory keeps nothing for [Phone.Received], which saves memory under load.
+	// NoHistory keeps nothing for [Phone.Received] or [Phone.Incoming], which
+	// saves memory under load.
 	NoHistory bool
 
 	// Edit, if set, may change each request and its way out, just before Via is

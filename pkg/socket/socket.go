@@ -31,6 +31,13 @@ type PacketConn interface {
 	Close() error
 }
 
+// Feeder is a [PacketConn] that shares one reader with many others, so that it
+// costs no goroutine and no buffer. It is not read, and its port has no TCP.
+type Feeder interface {
+	// Feed has each datagram passed to receive, which must not block or keep data.
+	Feed(receive func(data []byte, from netip.AddrPort))
+}
+
 // Backlog is how far a reader is behind.
 type Backlog struct {
 	Waited     time.Duration

@@ -133,6 +133,9 @@ func (l *Layer) open(p *port) (err error) {
 			return err
 		}
 		p.Addr = socket.AddrPort(p.udp.LocalAddr())
+		if l.feed(p) {
+			return nil
+		}
 	}
 	if p.Kind != Client && p.Kind != TLSClient {
 		listener, err := p.Network.ListenTCP(p.Addr)

@@ -34,6 +34,17 @@ func (l *Layer) readDatagrams(p *port) {
 	}
 }
 
+// feed lets a [socket.Feeder] deliver to the port, and reports whether the port has one.
+func (l *Layer) feed(p *port) bool {
+	feeder, ok := p.udp.(socket.Feeder)
+	if ok {
+		feeder.Feed(func(data []byte, from netip.AddrPort) {
+			l.deliver(data, sip.Flow{Transport: sip.UDP, Local: p.Addr, Remote: from}, 0, sip.Load{})
+		})
+	}
+	return ok
+}
+
 func (p *port) sendDatagram(data []byte, to netip.AddrPort) error {
 	if p.udp == nil {
 		return ErrNoFlow

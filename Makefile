@@ -6,7 +6,7 @@ PEERS := sip-tester baresip-core user-mode-linux kmod iproute2 nftables tshark \
 	kamailio-presence-modules libxml2-utils
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: build demo test lint peers
+.PHONY: build demo test bench soak lint peers
 
 build:
 	go build -o bin/imscore ./cmd/imscore
@@ -17,6 +17,17 @@ demo: build
 # RACE=1 adds the race detector, which needs a C compiler.
 test:
 	$(if $(RACE),CGO_ENABLED=1) go test $(if $(RACE),-race) -count=1 -timeout 12m ./...
+
+# docs/performance.md lists the measures, and the flags that ARGS may hold.
+MEASURE ?= all
+SOAK ?= 10m
+bench:
+	go test -c -o bin/bench ./test/bench
+	bin/bench -test.run '^TestBench$$' -measure $(MEASURE) $(ARGS)
+
+soak:
+	go test -c -o bin/bench ./test/bench
+	bin/bench -test.run '^TestSoak$$' -soak $(SOAK) $(ARGS)
 
 lint:
 	go vet ./...

@@ -8,6 +8,7 @@
 
 domain: ims.mnc001.mcc001.3gppnetwork.org
 # data: /var/lib/imscore       # by default ~/.local/share/imscore
+# store: postgres://imscore@db.example.org/imscore  # by default SQLite, in the data directory
 listen: [127.0.0.1]            # where phones reach the P-CSCF; 0.0.0.0 is every address at start-up
 ipsec: auto                    # auto, xfrm, esp or off
 admin: 127.0.0.1:8080          # /healthz and /readyz, or off

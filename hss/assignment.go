@@ -13,15 +13,16 @@ const avpOccursTooManyTimes cx.Result = 5009
 // ServerAssignment answers a SAR (TS 29.228 6.1.2.1). A change of state is
 // stored before the answer leaves.
 func (h *HSS) ServerAssignment(ctx context.Context, req cx.SAR) (cx.SAA, error) {
-	h.mu.Lock()
-	before := h.open.changes
-	answer, err := h.assign(req)
-	var written *batch
-	if h.open.changes != before {
-		written = h.flush()
-	}
-	h.mu.Unlock()
-	if written != nil && written.wait(ctx) != nil {
+	var answer cx.SAA
+	var err error
+	failure := h.serve(ctx, func() *batch {
+		before := h.open.changes
+		if answer, err = h.assign(req); h.open.changes == before {
+			return nil
+		}
+		return h.flush()
+	})
+	if failure != nil {
 		return cx.SAA{}, cx.UnableToComply
 	}
 	return answer, err
@@ -40,7 +41,7 @@ func (h *HSS) assign(req cx.SAR) (cx.SAA, error) {
 			return cx.SAA{ServerName: current}, err
 		}
 	}
-	t, from := targets[0], server{req.ServerName, req.Origin}
+	t, from := targets[0], h.caller(req.ServerName, req.Origin)
 	switch req.Type {
 	case cx.NoAssignment:
 	case cx.Registration, cx.ReRegistration:

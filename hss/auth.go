@@ -20,12 +20,13 @@ type grant struct {
 
 // MultimediaAuth answers a MAR (TS 29.228 6.3.1).
 func (h *HSS) MultimediaAuth(ctx context.Context, req cx.MAR) (cx.MAA, error) {
-	g, err := h.grant(req)
+	var g grant
+	var err error
+	if h.serve(ctx, func() *batch { g, err = h.grant(req); return g.reserved }) != nil {
+		return cx.MAA{}, cx.UnableToComply
+	}
 	if err != nil {
 		return cx.MAA{}, err
-	}
-	if g.reserved != nil && g.reserved.wait(ctx) != nil {
-		return cx.MAA{}, cx.UnableToComply
 	}
 	answer := cx.MAA{IMPI: g.IMPI, Scheme: g.scheme}
 	switch g.scheme {
@@ -42,8 +43,6 @@ func (h *HSS) MultimediaAuth(ctx context.Context, req cx.MAR) (cx.MAA, error) {
 }
 
 func (h *HSS) grant(req cx.MAR) (grant, error) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
 	t, err := h.findRegistrant(req.IMPI, req.IMPU)
 	if err != nil {
 		return grant{}, err
@@ -55,14 +54,14 @@ func (h *HSS) grant(req cx.MAR) (grant, error) {
 	case req.ServerName == "":
 		return grant{}, cx.MissingAVP
 	case g.scheme == cx.SchemeDigest:
-		t.digestName = req.IMPI
+		h.flag(t.user, req.IMPI, t.reassignable)
 	case g.scheme == cx.SchemeAKAv1 || g.scheme == cx.SchemeAKAv2:
 		if g.sqn, g.reserved, err = h.sequence(t.user, req); err != nil {
 			h.cfg.Log.Warn().Str("impi", t.IMPI).Err(err).Msg("no authentication vector")
 			return grant{}, cx.UnableToComply
 		}
 	}
-	from, r := server{req.ServerName, req.Origin}, t.get(t.id.Set)
+	from, r := h.caller(req.ServerName, req.Origin), t.get(t.id.Set)
 	refresh := r.state == Registered && r.server.is(from.name)
 	bundled := g.scheme == cx.SchemeNASS || g.scheme == cx.SchemeGIBA
 	h.reassign(t, from)

@@ -128,35 +128,41 @@ func (h *HSS) edit(ctx context.Context, draft func(*plan) error) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	p := &plan{h: h}
-	err := draft(p)
-	if err == nil {
-		err = h.store(p)
+	perform := h.editAlone
+	if h.pool != nil {
+		perform = h.editInTurn
 	}
-	if err != nil {
-		<-h.editing
+	err := perform(ctx, draft)
+	<-h.editing
+	if err == nil {
+		h.pushes.wait(ctx)
+	}
+	return err
+}
+
+// editAlone does not give up early: memory must follow whatever the store did.
+func (h *HSS) editAlone(_ context.Context, draft func(*plan) error) error {
+	p := &plan{h: h}
+	if err := draft(p); err != nil {
 		return err
 	}
-	states := h.apply(p)
-	<-h.editing
-	<-states.done
-	h.pushes.wait(ctx)
+	written := h.stage(p)
+	if <-written.done; written.err != nil {
+		return fmt.Errorf("nothing was changed, because the store failed: %w", written.err)
+	}
+	<-h.apply(p).done
 	return nil
 }
 
-// store does not give up early: memory must follow whatever the store did.
-func (h *HSS) store(p *plan) error {
+// stage puts a plan in the open batch.
+func (h *HSS) stage(p *plan) *batch {
 	h.mu.Lock()
+	defer h.mu.Unlock()
 	for i := range p.change.Put.Subscribers {
 		h.raiseSQN(&p.change.Put.Subscribers[i])
 	}
 	h.open.edit = p.change
-	written := h.flush()
-	h.mu.Unlock()
-	if <-written.done; written.err != nil {
-		return fmt.Errorf("nothing was changed, because the store failed: %w", written.err)
-	}
-	return nil
+	return h.flush()
 }
 
 // apply puts a stored plan into effect. It returns the batch with the changes of state.
@@ -188,15 +194,10 @@ func (h *HSS) apply(p *plan) *batch {
 		}
 	}
 	for _, s := range p.change.Put.Subscribers {
-		u := h.index.private[s.IMPI]
-		if u == nil {
-			u = &user{}
-		} else {
+		if u := h.index.private[s.IMPI]; u != nil {
 			changed(u, &s)
-			h.index.remove(u)
 		}
-		u.Subscriber, u.sqn = &s, h.counterOf(&s)
-		h.index.add(u)
+		h.install(&s)
 	}
 	return h.flush()
 }

@@ -2,7 +2,7 @@
 // their authentication vectors and answers Cx (TS 29.228 clause 6).
 //
 // Every request is answered from memory. Changes are written through to a
-// [Store], many to a commit.
+// [Store], many to a commit. Several HSSs on a [SharedStore] form a pool.
 package hss
 
 import (
@@ -27,23 +27,29 @@ type Config struct {
 	// ProvisionOnly says that few vectors or none will be asked for, so that no
 	// SQNs are reserved ahead.
 	ProvisionOnly bool
-	Log           zerolog.Logger
+	// LocalOrigin, if set, is the Diameter identity that the S-CSCF in this process would
+	// have in another. Its users are stored under it, so they are found wherever it runs.
+	LocalOrigin cx.Origin
+	Log         zerolog.Logger
 }
 
 // HSS implements [cx.HSS]. It is safe for concurrent use.
 type HSS struct {
 	cfg     Config
+	pool    SharedStore // nil if the store is ours alone
 	pushes  *pushQueue
 	editing chan struct{} // held for the whole of one edit
 	wake    chan struct{} // the open batch has work
 	stopped chan struct{} // the writer has ended
 
 	// The index and the profiles change only under both editing and mu, so either suffices to read them.
+	// In a pool they change under mu during a turn, so either of those suffices.
 	mu       sync.Mutex
 	index    index
 	profiles map[string]*profile
 	counters map[string]*counter // by SIM; outlives the subscriber
 	open     *batch
+	next     *turn // in a pool
 	closed   bool
 }
 
@@ -67,12 +73,20 @@ func New(cfg Config) (*HSS, error) {
 		wake:    make(chan struct{}, 1),
 		stopped: make(chan struct{}),
 		open:    newBatch(),
+		next:    newTurn(),
 	}
+	h.pool, _ = cfg.Store.(SharedStore)
 	if err := h.load(context.Background()); err != nil {
 		return nil, fmt.Errorf("load the subscribers: %w", err)
 	}
-	h.pushes = newPushQueue(cfg.Log, h.profileRefused, h.emergencyKept)
-	go h.write()
+	h.pushes = newPushQueue(cfg.Log, cfg.LocalOrigin,
+		func(p push, result cx.Result) { h.react(func() { h.profileRefused(p, result) }) },
+		func(p push) { h.react(func() { h.emergencyKept(p) }) })
+	if h.pool != nil {
+		go h.takeTurns()
+	} else {
+		go h.write()
+	}
 	return h, nil
 }
 
@@ -81,30 +95,63 @@ func (h *HSS) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	profiles := map[string]bool{DefaultProfile: true}
+	for _, p := range stored.Profiles {
+		profiles[p.Name] = true
+	}
+	for _, s := range stored.Subscribers {
+		if !profiles[s.profileName()] {
+			return fmt.Errorf("%s has the profile %q, which is not stored", s.IMPI, s.Profile)
+		}
+	}
+	counters, err := h.countersFrom(ctx, stored.SQNs)
+	if err != nil {
+		return err
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	h.profiles = map[string]*profile{DefaultProfile: newProfile(Profile{Name: DefaultProfile})}
+	h.counters = counters
+	h.index.reset(len(stored.Subscribers))
+	h.absorb(stored)
+	return nil
+}
+
+// absorb puts stored records, other than SQNs, into memory.
+func (h *HSS) absorb(stored Records) {
 	for _, p := range stored.Profiles {
 		h.profiles[p.Name] = newProfile(p)
 	}
-	if err := h.loadCounters(ctx, stored.SQNs); err != nil {
-		return err
-	}
-	h.index = newIndex(len(stored.Subscribers))
 	for _, s := range stored.Subscribers {
-		if h.profiles[s.profileName()] == nil {
-			return fmt.Errorf("%s has the profile %q, which is not stored", s.IMPI, s.Profile)
-		}
-		h.index.add(&user{Subscriber: &s, sqn: h.counterOf(&s)})
+		h.install(&s)
 	}
 	for _, r := range stored.Registrations {
-		if u := h.index.private[r.IMPI]; u != nil && u.hasSet(r.Set) {
-			u.put(registration{set: r.Set, state: r.State, server: server{r.ServerName, r.Origin}})
+		if u := h.index.private[r.IMPI]; u != nil && (u.hasSet(r.Set) || r.ServerName == "") {
+			u.put(registrationOf(r))
 		}
 	}
-	return nil
+	for _, f := range stored.Flags {
+		if u := h.index.private[f.IMPI]; u != nil {
+			u.digestName, u.reassignable = f.DigestName, f.Reassignable
+		}
+	}
+}
+
+// install adds a subscriber, or replaces one and keeps its state.
+func (h *HSS) install(s *Subscriber) {
+	u := h.index.private[s.IMPI]
+	if u == nil {
+		u = &user{}
+	} else {
+		h.index.remove(u)
+	}
+	u.Subscriber, u.sqn = s, h.counterOf(s)
+	h.index.add(u)
 }
 
 // Attach says where RTR and PPR go: to local for a user whose S-CSCF called
 // from this process, and through remote for the others. Either may be nil.
+// In a pool, remote should have the method Reaches of [cx.Server]; without it, it is taken to reach all.
 func (h *HSS) Attach(local cx.SCSCF, remote cx.Pusher) { h.pushes.attach(local, remote) }
 
 // Domain returns the home network.

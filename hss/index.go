@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/imscore/imscore/pkg/ims"
 )
 
 // index finds users by their identities.
@@ -17,8 +19,8 @@ type index struct {
 	sorted    []*Subscriber      // by IMPI; nil when out of date
 }
 
-func newIndex(size int) index {
-	return index{private: make(map[string]*user, size), public: make(map[string][]*user, 3*size)}
+func (x *index) reset(size int) {
+	*x = index{private: make(map[string]*user, size), public: make(map[string][]*user, 3*size), version: x.version + 1}
 }
 
 func (x *index) add(u *user) {
@@ -119,19 +121,15 @@ type wildcard struct {
 }
 
 func compileWildcard(uri string) (wildcard, error) {
-	first, last := strings.Index(uri, "!"), strings.LastIndex(uri, "!")
-	pattern, err := regexp.Compile(uri[first+1 : last])
+	pattern, err := ims.CompileWildcard(uri)
 	if err != nil {
 		return wildcard{}, fmt.Errorf("bad wildcard: %w", err)
 	}
-	pattern.Longest()
-	return wildcard{uri: uri, prefix: uri[:first], suffix: uri[last+1:], pattern: pattern}, nil
+	return wildcard{uri: uri, prefix: uri[:strings.Index(uri, "!")], suffix: uri[strings.LastIndex(uri, "!")+1:], pattern: pattern}, nil
 }
 
 func (w wildcard) matches(impu string) bool {
-	rest, hasPrefix := strings.CutPrefix(impu, w.prefix)
-	middle, hasSuffix := strings.CutSuffix(rest, w.suffix)
-	return hasPrefix && hasSuffix && slices.Equal(w.pattern.FindStringIndex(middle), []int{0, len(middle)})
+	return strings.HasPrefix(impu, w.prefix) && w.pattern.MatchString(impu)
 }
 
 func narrowestFirst(a, b wildcard) int {

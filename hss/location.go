@@ -7,9 +7,21 @@ import (
 )
 
 // UserAuthorization answers a UAR (TS 29.228 6.1.1.1).
-func (h *HSS) UserAuthorization(_ context.Context, req cx.UAR) (cx.UAA, error) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
+func (h *HSS) UserAuthorization(ctx context.Context, req cx.UAR) (cx.UAA, error) {
+	return lookUp(ctx, h, (*HSS).userAuthorization, req)
+}
+
+// lookUp serves a request that changes nothing that must outlive a restart.
+func lookUp[Q, A any](ctx context.Context, h *HSS, decide func(*HSS, Q) (A, error), req Q) (A, error) {
+	var answer, none A
+	var err error
+	if h.serve(ctx, func() *batch { answer, err = decide(h, req); return nil }) != nil {
+		return none, cx.UnableToComply
+	}
+	return answer, err
+}
+
+func (h *HSS) userAuthorization(req cx.UAR) (cx.UAA, error) {
 	t, err := h.findRegistrant(req.IMPI, req.IMPU)
 	if err != nil {
 		return cx.UAA{}, err
@@ -31,7 +43,7 @@ func (h *HSS) UserAuthorization(_ context.Context, req cx.UAR) (cx.UAA, error) {
 		}
 		return cx.UAA{}, cx.IdentityNotRegistered
 	case cx.AuthorizeWithCapabilities:
-		t.reassignable = t.reassignable || isAssigned && !req.Emergency
+		h.flag(t.user, t.digestName, t.reassignable || isAssigned && !req.Emergency)
 		return cx.UAA{Result: cx.Success, Capabilities: capabilities}, nil
 	}
 	return cx.UAA{}, cx.UnableToComply
@@ -55,9 +67,11 @@ func (h *HSS) authorize(t target, req cx.UAR) error {
 }
 
 // LocationInfo answers an LIR (TS 29.228 6.1.4.1).
-func (h *HSS) LocationInfo(_ context.Context, req cx.LIR) (cx.LIA, error) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
+func (h *HSS) LocationInfo(ctx context.Context, req cx.LIR) (cx.LIA, error) {
+	return lookUp(ctx, h, (*HSS).locationInfo, req)
+}
+
+func (h *HSS) locationInfo(req cx.LIR) (cx.LIA, error) {
 	t, err := h.findPublic(req.IMPU)
 	if err != nil {
 		return cx.LIA{}, err
@@ -74,7 +88,8 @@ func (h *HSS) LocationInfo(_ context.Context, req cx.LIR) (cx.LIA, error) {
 	case hosted:
 		answer.ServerName = t.ApplicationServer
 	case req.WantCapabilities:
-		_, t.reassignable = h.assigned(t.user)
+		_, isAssigned := h.assigned(t.user)
+		h.flag(t.user, t.digestName, isAssigned)
 		answer.Capabilities = profile.Capabilities
 	case r.state != NotRegistered:
 		answer.ServerName = r.server.name

@@ -1,6 +1,7 @@
 package hss
 
 import (
+	"context"
 	"reflect"
 	"slices"
 
@@ -21,7 +22,7 @@ func (h *HSS) propagate(u *user, old, now provisioned) {
 			h.terminate(u, r, reason, text)
 		} else if ppr := h.update(u, r, old, now); ppr != (cx.PPR{}) {
 			ppr.IMPI = u.IMPI
-			h.pushes.add(push{about: r, impi: u.IMPI, ppr: &ppr})
+			h.push(push{about: r, impi: u.IMPI, ppr: &ppr})
 		}
 	}
 }
@@ -82,7 +83,7 @@ func (h *HSS) update(u *user, r registration, old, now provisioned) (ppr cx.PPR)
 // terminate de-registers a set here and at its S-CSCF (TS 29.228 6.1.3.1).
 func (h *HSS) terminate(u *user, r registration, reason cx.ReasonCode, text string) {
 	h.record(u, registration{set: r.set})
-	h.pushes.add(termination(u.Subscriber, r, reason, text))
+	h.push(termination(u.Subscriber, r, reason, text))
 }
 
 // termination names a set by its distinct identities, and a service by all of its own.
@@ -96,10 +97,14 @@ func termination(s *Subscriber, r registration, reason cx.ReasonCode, text strin
 	return push{about: r, impi: s.IMPI, rtr: rtr}
 }
 
+// react makes the change that an S-CSCF's answer calls for. If the store fails
+// it says so itself, and the next registration puts the state right.
+func (h *HSS) react(change func()) {
+	_ = h.serve(context.Background(), func() *batch { change(); return nil })
+}
+
 // profileRefused acts on the error in a PPA (TS 29.228 6.2.2.1).
 func (h *HSS) profileRefused(p push, result cx.Result) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
 	u := h.index.private[p.impi]
 	if u == nil || u.get(p.about.set) != p.about {
 		return
@@ -115,8 +120,6 @@ func (h *HSS) profileRefused(p push, result cx.Result) {
 // emergencyKept leaves a set with the S-CSCF at which it is still registered for
 // emergencies, so that a call back finds it (TS 29.228 6.1.3.1).
 func (h *HSS) emergencyKept(p push) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
 	u := h.index.private[p.impi]
 	if u == nil || !u.hasSet(p.about.set) || u.get(p.about.set).state != NotRegistered {
 		return

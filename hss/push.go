@@ -33,6 +33,7 @@ type lane struct {
 
 type pushQueue struct {
 	log     zerolog.Logger
+	own     cx.Origin             // of local
 	refused func(push, cx.Result) // an S-CSCF has refused a PPR
 	kept    func(push)            // an emergency registration has outlasted an RTR
 	ctx     context.Context
@@ -45,15 +46,28 @@ type pushQueue struct {
 	lanes  map[cx.Origin]*lane // only those with work
 }
 
-func newPushQueue(log zerolog.Logger, refused func(push, cx.Result), kept func(push)) *pushQueue {
+func newPushQueue(log zerolog.Logger, own cx.Origin, refused func(push, cx.Result), kept func(push)) *pushQueue {
 	ctx, cancel := context.WithCancel(context.Background())
-	return &pushQueue{log: log, refused: refused, kept: kept, ctx: ctx, cancel: cancel, lanes: map[cx.Origin]*lane{}}
+	return &pushQueue{log: log, own: own, refused: refused, kept: kept, ctx: ctx, cancel: cancel, lanes: map[cx.Origin]*lane{}}
 }
 
 func (q *pushQueue) attach(local cx.SCSCF, remote cx.Pusher) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.local, q.remote = local, remote
+}
+
+func (q *pushQueue) reaches(to cx.Origin) bool {
+	q.mu.Lock()
+	local, remote := q.local, q.remote
+	q.mu.Unlock()
+	if to == q.own && local != nil {
+		return true
+	}
+	if knows, ok := remote.(interface{ Reaches(cx.Origin) bool }); ok {
+		return knows.Reaches(to)
+	}
+	return remote != nil
 }
 
 func (q *pushQueue) add(p push) {
@@ -90,7 +104,7 @@ func (q *pushQueue) drain(to cx.Origin, l *lane) {
 		q.mu.Unlock()
 
 		var scscf cx.SCSCF
-		if to == (cx.Origin{}) {
+		if to == q.own && local != nil {
 			scscf = local
 		} else if remote != nil {
 			scscf = remote.SCSCF(to)

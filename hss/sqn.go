@@ -47,24 +47,25 @@ type counter struct {
 	stored aka.SQN // the bound that the store is known to hold
 }
 
-// loadCounters reserves for every SIM in one statement, so that the wave of
+// countersFrom reserves for every SIM in one statement, so that the wave of
 // registrations after a start waits for no write.
-func (h *HSS) loadCounters(ctx context.Context, bounds map[string]aka.SQN) error {
+func (h *HSS) countersFrom(ctx context.Context, bounds map[string]aka.SQN) (map[string]*counter, error) {
 	ahead := h.reserve()
 	if ahead > 0 && len(bounds) > 0 {
 		if err := h.cfg.Store.Commit(ctx, Change{AdvanceSQNs: ahead}); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	h.counters = make(map[string]*counter, len(bounds))
+	counters := make(map[string]*counter, len(bounds))
 	for sim, last := range bounds {
-		h.counters[sim] = &counter{sim: sim, last: min(last, aka.MaxSQN), bound: last + ahead, stored: last + ahead}
+		counters[sim] = &counter{sim: sim, last: min(last, aka.MaxSQN), bound: last + ahead, stored: last + ahead}
 	}
-	return nil
+	return counters, nil
 }
 
+// reserve is none in a pool: a SIM would find one HSS's range stale once it had seen another's.
 func (h *HSS) reserve() aka.SQN {
-	if h.cfg.ProvisionOnly {
+	if h.cfg.ProvisionOnly || h.pool != nil {
 		return 0
 	}
 	return h.cfg.IND.span(reserveSEQs)
@@ -75,7 +76,10 @@ func (h *HSS) counterOf(s *Subscriber) *counter {
 	if s.SIM == nil {
 		return nil
 	}
-	sim := cmp.Or(s.IMSI, s.IMPI)
+	return h.counterFor(cmp.Or(s.IMSI, s.IMPI))
+}
+
+func (h *HSS) counterFor(sim string) *counter {
 	if h.counters[sim] == nil {
 		h.counters[sim] = &counter{sim: sim}
 	}

@@ -17,11 +17,24 @@ type Store interface {
 	Commit(context.Context, Change) error
 }
 
+// SharedStore is a store on which several HSSs act as one, by taking turns.
+// Commit ends a turn, and is called at no other time.
+type SharedStore interface {
+	Store
+	// Begin waits for a turn, which lasts until the deadline of ctx at most. It
+	// returns what others have committed since the last turn or LoadAll, in order,
+	// and then the notices for the S-CSCFs that the caller reaches.
+	//
+	// It fails if it cannot tell what has changed, as after any failure, until LoadAll is called.
+	Begin(ctx context.Context, reaches func(cx.Origin) bool) ([]Change, error)
+}
+
 // Records is some or all of the content of a store.
 type Records struct {
 	Subscribers   []Subscriber
 	Profiles      []Profile
 	Registrations []Registration
+	Flags         []Flags // only in a [SharedStore]
 	// SQNs holds for each SIM a bound on the sequence numbers issued to it. An
 	// entry is never removed, and overrides [SIM.SQN].
 	SQNs map[string]aka.SQN
@@ -31,11 +44,12 @@ type Records struct {
 type Change struct {
 	// AdvanceSQNs is added to every stored SQN.
 	AdvanceSQNs aka.SQN
-	// Put adds or replaces records. A registration that is [NotRegistered] is deleted.
+	// Put adds or replaces records. A registration without a server name is deleted.
 	Put Records
 	// RemoveSubscribers lists private identities, whose registrations go with them.
 	RemoveSubscribers []string
 	RemoveProfiles    []string
+	Notices           []Notice // only in a [SharedStore]
 }
 
 // State is the registration state of an implicit registration set.
@@ -61,9 +75,20 @@ func (s State) String() string {
 
 // Registration says which S-CSCF serves one implicit registration set of one subscriber.
 type Registration struct {
-	IMPI       string
-	Set        uint8
-	State      State
+	IMPI  string
+	Set   uint8
+	State State
+	// Pending is the authentication pending flag. Only a [SharedStore] is given it.
+	Pending    bool
 	ServerName string
 	Origin     cx.Origin
+}
+
+// Flags is what one request about a subscriber leaves for the next.
+type Flags struct {
+	IMPI string
+	// DigestName is the user name in the last H(A1) given out.
+	DigestName string
+	// Reassignable is the S-CSCF reassignment pending flag.
+	Reassignable bool
 }

@@ -1,6 +1,7 @@
 package hss
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/imscore/imscore/pkg/cx"
@@ -29,6 +30,11 @@ type registration struct {
 type server struct {
 	name   string
 	origin cx.Origin
+}
+
+// caller returns the S-CSCF that has sent a request.
+func (h *HSS) caller(name string, origin cx.Origin) server {
+	return server{name, cmp.Or(origin, h.cfg.LocalOrigin)}
 }
 
 // is compares names as SIP URIs.
@@ -62,7 +68,16 @@ func (r registration) stored(impi string) Registration {
 	if r.state == NotRegistered {
 		return Registration{IMPI: impi, Set: r.set}
 	}
-	return Registration{IMPI: impi, Set: r.set, State: r.state, ServerName: r.server.name, Origin: r.server.origin}
+	r.pending = false
+	return r.whole(impi)
+}
+
+func (r registration) whole(impi string) Registration {
+	return Registration{IMPI: impi, Set: r.set, State: r.state, Pending: r.pending, ServerName: r.server.name, Origin: r.server.origin}
+}
+
+func registrationOf(r Registration) registration {
+	return registration{set: r.Set, state: r.State, pending: r.Pending, server: server{r.ServerName, r.Origin}}
 }
 
 // target is the pair of identities that a request names.
@@ -143,7 +158,7 @@ func (h *HSS) assigned(u *user) (server, bool) {
 // reassign gives a subscription to a new S-CSCF, and cancels it at the old one (TS 29.228 8.1.1).
 func (h *HSS) reassign(t target, to server) {
 	for _, u := range h.index.subscription(t.user) {
-		u.reassignable = false
+		h.flag(u, u.digestName, false)
 		for _, r := range slices.Clone(u.registrations) {
 			if r.server.is(to.name) {
 				continue
@@ -151,7 +166,7 @@ func (h *HSS) reassign(t target, to server) {
 			switch {
 			case r.state == NotRegistered || r.server.origin == to.origin:
 			case u == t.user && r.set == t.id.Set:
-				h.pushes.add(termination(u.Subscriber, r, cx.NewServerAssigned, "another S-CSCF has taken over"))
+				h.push(termination(u.Subscriber, r, cx.NewServerAssigned, "another S-CSCF has taken over"))
 			default:
 				h.terminate(u, r, cx.ServerChange, "another S-CSCF has taken over")
 				continue

@@ -3,6 +3,8 @@ package hss
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/imscore/imscore/pkg/aka"
@@ -19,9 +21,26 @@ type batch struct {
 	bounds  map[*counter]aka.SQN
 	states  map[setKey]transition
 	changes int // to states
+	// Only in a pool:
+	flags  map[*user]Flags
+	pushes []push
 
+	outcome
+}
+
+// outcome is how a write went. err may be read once done is closed.
+type outcome struct {
 	done chan struct{}
 	err  error
+}
+
+func newOutcome() outcome { return outcome{done: make(chan struct{})} }
+
+func failed(err error) *outcome {
+	o := newOutcome()
+	o.err = err
+	close(o.done)
+	return &o
 }
 
 type setKey struct {
@@ -29,16 +48,19 @@ type setKey struct {
 	set  uint8
 }
 
-type transition struct{ from, to registration }
-
-func newBatch() *batch {
-	return &batch{bounds: map[*counter]aka.SQN{}, states: map[setKey]transition{}, done: make(chan struct{})}
+type transition struct {
+	from registration
+	to   Registration
 }
 
-func (b *batch) wait(ctx context.Context) error {
+func newBatch() *batch {
+	return &batch{bounds: map[*counter]aka.SQN{}, states: map[setKey]transition{}, flags: map[*user]Flags{}, outcome: newOutcome()}
+}
+
+func (o *outcome) wait(ctx context.Context) error {
 	select {
-	case <-b.done:
-		return b.err
+	case <-o.done:
+		return o.err
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -50,9 +72,10 @@ func (b *batch) change() (c Change, needed bool) {
 	for counter, bound := range b.bounds {
 		c.Put.SQNs[counter.sim] = bound
 	}
-	for key, t := range b.states {
-		c.Put.Registrations = append(c.Put.Registrations, t.to.stored(key.impi))
+	for _, t := range b.states {
+		c.Put.Registrations = append(c.Put.Registrations, t.to)
 	}
+	c.Put.Flags = slices.Collect(maps.Values(b.flags))
 	puts := len(b.bounds) + len(b.states) + len(c.Put.Subscribers) + len(c.Put.Profiles)
 	return c, puts+len(c.RemoveSubscribers)+len(c.RemoveProfiles) > 0
 }
@@ -61,16 +84,28 @@ func (b *batch) change() (c Change, needed bool) {
 func (h *HSS) record(u *user, r registration) {
 	old := u.get(r.set)
 	u.put(r)
-	if old.stored(u.IMPI) == r.stored(u.IMPI) {
+	form := registration.stored
+	if h.pool != nil {
+		form = registration.whole // the answer to a challenge may go to another HSS
+	}
+	if form(old, u.IMPI) == form(r, u.IMPI) {
 		return
 	}
 	key := setKey{u.IMPI, r.set}
 	if earlier, ok := h.open.states[key]; ok {
 		old = earlier.from
 	}
-	h.open.states[key] = transition{old, r}
+	h.open.states[key] = transition{old, form(r, u.IMPI)}
 	h.open.changes++
 	h.flush()
+}
+
+// flag sets a user's flags, which only a pool stores.
+func (h *HSS) flag(u *user, digestName string, reassignable bool) {
+	if h.pool != nil && (u.digestName != digestName || u.reassignable != reassignable) {
+		h.open.flags[u] = Flags{IMPI: u.IMPI, DigestName: digestName, Reassignable: reassignable}
+	}
+	u.digestName, u.reassignable = digestName, reassignable
 }
 
 // flush has the open batch written soon, and returns it.

@@ -30,9 +30,9 @@ func newSubscriberCommand() *cobra.Command {
 		newSubscriberRemoveCommand(), newSubscriberImportCommand(), newSubscriberExportCommand(), newProfileCommand())
 	cmd.Long = cmd.Short + `.
 
-These commands work whether or not a core is running on --data. In a running
-core a change takes effect at once. An IDENTITY is a private identity, a name,
-an IMSI, a number or a public identity.`
+These commands work whether or not a core is running on --data or --store. In a
+running core a change takes effect at once. An IDENTITY is a private identity, a
+name, an IMSI, a number or a public identity.`
 	return cmd
 }
 
@@ -43,6 +43,9 @@ func withHSS(cmd *cobra.Command, use func(context.Context, *control.Client) erro
 		return err
 	}
 	ctx := cmd.Context()
+	if c.Store != "" { // a core on --data may have another store
+		return withStore(ctx, c, use)
+	}
 	for deadline := time.Now().Add(storeWait); ; time.Sleep(25 * time.Millisecond) {
 		client, err := control.Connect(ctx, c.Data, control.HSS)
 		if err == nil {
@@ -50,25 +53,30 @@ func withHSS(cmd *cobra.Command, use func(context.Context, *control.Client) erro
 		} else if !errors.Is(err, control.ErrNotRunning) {
 			return err
 		}
-		err = withStore(ctx, c, use)
+		err = withOwnStore(ctx, c, use)
 		if !errors.Is(err, store.ErrInUse) || ctx.Err() != nil || time.Now().After(deadline) {
 			return err
 		}
 	}
 }
 
-func withStore(ctx context.Context, c config.Config, use func(context.Context, *control.Client) error) (err error) {
+// withOwnStore keeps any other HSS off the data directory meanwhile.
+func withOwnStore(ctx context.Context, c config.Config, use func(context.Context, *control.Client) error) (err error) {
 	claim, err := store.Claim(c.Data, string(control.HSS), 0)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, claim.Close()) }()
-	db, err := store.Open(ctx, store.Options{Dir: c.Data})
+	return withStore(ctx, c, use)
+}
+
+func withStore(ctx context.Context, c config.Config, use func(context.Context, *control.Client) error) (err error) {
+	db, err := store.Open(ctx, store.Options{URL: string(c.Store), Dir: c.Data})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	h, err := hss.New(hss.Config{Store: db, Domain: string(c.Domain), ProvisionOnly: true})
+	h, err := hss.New(hss.Config{Store: db.ForHSS(), Domain: string(c.Domain), ProvisionOnly: true})
 	if err != nil {
 		return err
 	}

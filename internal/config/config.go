@@ -24,6 +24,7 @@ const Off = "off"
 type Config struct {
 	Domain Domain       `yaml:"domain"`
 	Data   string       `yaml:"data"`
+	Store  StoreURL     `yaml:"store"`
 	Listen []IP         `yaml:"listen"`
 	IPsec  backend.Mode `yaml:"ipsec"`
 	Admin  string       `yaml:"admin"`

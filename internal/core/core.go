@@ -70,7 +70,7 @@ func Start(o Options) (*Core, error) {
 	c.config = &c.options.Config
 	c.Stack = transaction.NewStack(transaction.Options{Timers: transaction.Timers{T1: c.config.Core.T1}, Log: o.Log, Tap: o.Tap})
 	serve, err := c.claimDataDir()
-	for _, step := range []func() error{c.openStore, c.loadSecret, c.makeLocator, c.startHSS, c.startSCSCF, c.startICSCF, c.startPCSCF, serve, c.startAdmin} {
+	for _, step := range []func() error{c.openStore, c.loadSecret, c.shareSecret, c.makeLocator, c.startHSS, c.startSCSCF, c.startICSCF, c.startPCSCF, serve, c.startAdmin} {
 		if err == nil {
 			err = step()
 		}

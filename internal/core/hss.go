@@ -22,12 +22,14 @@ func (c *Core) startHSS() (err error) {
 	if !c.runs(control.HSS) {
 		return nil
 	}
-	var db hss.Store = c.store
-	if c.store == nil {
-		db = store.NewMemory()
+	var db hss.Store = store.NewMemory()
+	if c.store != nil {
+		db = c.store.ForHSS()
 	}
 	hssConfig := HSSConfig(c.config, db)
 	hssConfig.Log = c.logOf(control.HSS)
+	local := c.cscfNode(control.SCSCF, c.config.SCSCF.Element)
+	hssConfig.LocalOrigin = cx.Origin{Host: local.Host, Realm: local.Realm}
 	if c.HSS, err = hss.New(hssConfig); err != nil {
 		return fmt.Errorf("HSS: %w", err)
 	}
@@ -61,17 +63,21 @@ func (c *Core) diameterNode(role control.Role, host config.Domain) diameter.Node
 	}
 }
 
+// cscfNode gives each CSCF of a pool a Diameter identity of its own.
+func (c *Core) cscfNode(role control.Role, e config.Element) diameter.Node {
+	byAddress := fmt.Sprintf("%s-%x-%d.%s", role, c.config.Core.Address.AsSlice(), e.CorePort, c.config.Domain)
+	return c.diameterNode(role, cmp.Or(e.Host, config.Domain(byAddress)))
+}
+
 // reachHSS returns the HSS for a CSCF: the one in this process, or else a
 // Diameter client, which is then returned too.
 func (c *Core) reachHSS(role control.Role, e config.Element) (cx.HSS, *cx.Client, error) {
 	if c.HSS != nil {
 		return c.tapped(role, c.HSS), nil, nil
 	}
-	// Each CSCF of a pool needs a Diameter identity of its own.
 	addr := c.config.Core.Address.Addr
-	host := cmp.Or(e.Host, config.Domain(fmt.Sprintf("%s-%x-%d.%s", role, addr.AsSlice(), e.CorePort, c.config.Domain)))
 	client := cx.ClientConfig{
-		Node: c.diameterNode(role, host), DestinationRealm: c.config.Cx.DestinationRealm,
+		Node: c.cscfNode(role, e), DestinationRealm: c.config.Cx.DestinationRealm,
 		Peers: convert(c.config.Cx.Peers, func(p config.DiameterPeer) diameter.Peer { return p.Peer }),
 	}
 	if len(client.Peers) == 0 {

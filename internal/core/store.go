@@ -8,8 +8,8 @@ import (
 	"github.com/imscore/imscore/internal/store"
 )
 
-// commandWait is how long an HSS waits for a subscriber command to finish with the store.
-const commandWait = 15 * time.Second
+// storeWait is how long a start waits for the store, which a subscriber command may be holding.
+const storeWait = 15 * time.Second
 
 // openStore claims the data directory for the roles of this process, and opens the store that they share.
 func (c *Core) openStore() (err error) {
@@ -21,11 +21,23 @@ func (c *Core) openStore() (err error) {
 			return err
 		}
 	}
-	if c.store, err = store.Open(context.Background(), store.Options{Dir: c.config.Data, Log: c.options.Log}); err != nil {
+	if c.store, err = store.Open(context.Background(), store.Options{URL: string(c.config.Store), Dir: c.config.Data, Log: c.options.Log}); err != nil {
 		return err
 	}
 	c.closers = append(c.closers, c.store.Close)
 	return nil
+}
+
+// shareSecret replaces the data directory's secret with the pool's, so that every S-CSCF makes
+// the same GRUUs. The first process gives the pool its own.
+func (c *Core) shareSecret() (err error) {
+	if c.store == nil || c.config.Store == "" {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), storeWait)
+	defer cancel()
+	c.secret, err = c.store.Secret(ctx, c.secret)
+	return err
 }
 
 func (c *Core) claim(role control.Role) error {
@@ -34,7 +46,7 @@ func (c *Core) claim(role control.Role) error {
 	}
 	var wait time.Duration
 	if role == control.HSS {
-		wait = commandWait
+		wait = storeWait
 	}
 	claim, err := store.Claim(c.config.Data, string(role), wait)
 	if err == nil {

@@ -25,24 +25,27 @@ type api struct {
 // Routes adds the API of an HSS to mux.
 func Routes(mux *http.ServeMux, h *hss.HSS) {
 	a, imports := api{h}, &importer{hss: h}
-	mux.Handle("GET "+SubscribersPath, handler(a.listSubscribers))
-	mux.Handle("POST "+SubscribersPath, handler(a.addSubscriber))
-	mux.Handle("GET "+SubscribersPath+"/{identity}", handler(a.showSubscriber))
-	mux.Handle("PATCH "+SubscribersPath+"/{identity}", handler(a.updateSubscriber))
-	mux.Handle("DELETE "+SubscribersPath+"/{identity}", handler(a.removeSubscriber))
-	mux.Handle("POST "+ImportPath, handler(imports.run))
-	mux.Handle("GET "+ImportPath, handler(imports.report))
-	mux.Handle("GET "+ExportPath, handler(a.export))
-	mux.Handle("GET "+ProfilesPath, handler(a.listProfiles))
-	mux.Handle("GET "+ProfilesPath+"/{name}", handler(a.showProfile))
-	mux.Handle("PUT "+ProfilesPath+"/{name}", handler(a.setProfile))
-	mux.Handle("DELETE "+ProfilesPath+"/{name}", handler(a.removeProfile))
+	mux.Handle("GET "+SubscribersPath, handler(h, a.listSubscribers))
+	mux.Handle("POST "+SubscribersPath, handler(h, a.addSubscriber))
+	mux.Handle("GET "+SubscribersPath+"/{identity}", handler(h, a.showSubscriber))
+	mux.Handle("PATCH "+SubscribersPath+"/{identity}", handler(h, a.updateSubscriber))
+	mux.Handle("DELETE "+SubscribersPath+"/{identity}", handler(h, a.removeSubscriber))
+	mux.Handle("POST "+ImportPath, handler(h, imports.run))
+	mux.Handle("GET "+ImportPath, control.Handler(imports.report))
+	mux.Handle("GET "+ExportPath, handler(h, a.export))
+	mux.Handle("GET "+ProfilesPath, handler(h, a.listProfiles))
+	mux.Handle("GET "+ProfilesPath+"/{name}", handler(h, a.showProfile))
+	mux.Handle("PUT "+ProfilesPath+"/{name}", handler(h, a.setProfile))
+	mux.Handle("DELETE "+ProfilesPath+"/{name}", handler(h, a.removeProfile))
 }
 
-// handler gives each refusal by the HSS its status.
-func handler[Out any](serve func(*http.Request) (Out, error)) http.Handler {
-	return control.Handler(func(r *http.Request) (Out, error) {
-		out, err := serve(r)
+// handler serves from data that is up to date, and gives each refusal by the HSS its status.
+func handler[Out any](h *hss.HSS, serve func(*http.Request) (Out, error)) http.Handler {
+	return control.Handler(func(r *http.Request) (out Out, err error) {
+		if err := h.Refresh(r.Context()); err != nil {
+			return out, control.Fail(http.StatusServiceUnavailable, err)
+		}
+		out, err = serve(r)
 		switch {
 		case errors.Is(err, hss.ErrInvalid):
 			err = invalid(err)

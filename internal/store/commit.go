@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"strings"
 
 	"github.com/imscore/imscore/hss"
 	"github.com/imscore/imscore/internal/provision/document"
@@ -15,19 +16,26 @@ const (
 		ON CONFLICT (name) DO UPDATE SET document = excluded.document`
 	putBound = `INSERT INTO sequence_numbers (sim, bound) VALUES ($1, $2)
 		ON CONFLICT (sim) DO UPDATE SET bound = excluded.bound`
-	putAssignment = `INSERT INTO assignments (impi, set_number, state, server_name, origin_host, origin_realm)
-		VALUES ($1, $2, $3, $4, $5, $6)
+	putAssignment = `INSERT INTO assignments (impi, set_number, state, server_name, origin_host, origin_realm, pending)
+		VALUES ($1, $2, $3, $4, $5, $6, $7)
 		ON CONFLICT (impi, set_number) DO UPDATE SET state = excluded.state, server_name = excluded.server_name,
-			origin_host = excluded.origin_host, origin_realm = excluded.origin_realm`
+			origin_host = excluded.origin_host, origin_realm = excluded.origin_realm, pending = excluded.pending`
+	putFlags = `INSERT INTO flags (impi, digest_name, reassignable) VALUES ($1, $2, $3)
+		ON CONFLICT (impi) DO UPDATE SET digest_name = excluded.digest_name, reassignable = excluded.reassignable`
 )
 
-// Commit implements [hss.Store]. A change to registrations alone does not wait for the disk.
+// Commit implements [hss.Store].
 func (s *Store) Commit(_ context.Context, c hss.Change) error {
 	statements, err := statementsOf(c)
 	if err != nil {
 		return err
 	}
-	return s.submit(statements, len(statements) > len(c.Put.Registrations))
+	return s.submit(statements, durable(c, statements))
+}
+
+// durable is false for a change to registration state alone, which a phone's next REGISTER would repair.
+func durable(c hss.Change, statements []statement) bool {
+	return len(statements) > len(c.Put.Registrations)+len(c.Put.Flags)
 }
 
 func statementsOf(c hss.Change) (list []statement, err error) {
@@ -54,8 +62,13 @@ func statementsOf(c hss.Change) (list []statement, err error) {
 	for _, r := range c.Put.Registrations {
 		list = append(list, assignment(r))
 	}
+	for _, f := range c.Put.Flags {
+		list = append(list, bind(putFlags, f.IMPI, validText(f.DigestName), f.Reassignable))
+	}
 	for _, impi := range c.RemoveSubscribers {
-		list = append(list, bind(`DELETE FROM subscribers WHERE impi = $1`, impi), bind(`DELETE FROM assignments WHERE impi = $1`, impi))
+		for _, table := range [...]string{"subscribers", "assignments", "flags"} {
+			list = append(list, bind(`DELETE FROM `+table+` WHERE impi = $1`, impi))
+		}
 	}
 	for _, name := range c.RemoveProfiles {
 		list = append(list, bind(`DELETE FROM profiles WHERE name = $1`, name))
@@ -64,8 +77,14 @@ func statementsOf(c hss.Change) (list []statement, err error) {
 }
 
 func assignment(r hss.Registration) statement {
-	if r.State == hss.NotRegistered {
+	if r.ServerName == "" {
 		return bind(`DELETE FROM assignments WHERE impi = $1 AND set_number = $2`, r.IMPI, int64(r.Set))
 	}
-	return bind(putAssignment, r.IMPI, int64(r.Set), int64(r.State), r.ServerName, r.Origin.Host, r.Origin.Realm)
+	return bind(putAssignment, r.IMPI, int64(r.Set), int64(r.State),
+		validText(r.ServerName), validText(r.Origin.Host), validText(r.Origin.Realm), r.Pending)
+}
+
+// validText keeps bytes from a peer that PostgreSQL refuses as text from failing a whole group.
+func validText(s string) string {
+	return strings.ToValidUTF8(strings.ReplaceAll(s, "\x00", "\uFFFD"), "\uFFFD")
 }

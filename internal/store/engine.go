@@ -4,11 +4,15 @@ import "context"
 
 // engine is what differs between SQLite and PostgreSQL.
 type engine interface {
+	session
+	close() error
+}
+
+type session interface {
 	// write runs statements as one transaction. Only a durable one waits for the disk.
 	write(ctx context.Context, statements []statement, durable bool) error
 	// read calls scan for each row of each query.
 	read(ctx context.Context, queries ...query) error
-	close() error
 }
 
 type statement struct {

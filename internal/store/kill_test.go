@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -21,14 +23,13 @@ const (
 )
 
 // issueVectors imports the same stale SIMs as every run before it, then prints each SQN that it is given.
-func issueVectors(t *testing.T, dir string) {
-	h, err := hss.New(hss.Config{Store: open(t, dir), Domain: "ims.test"})
-	check(t, err)
+func issueVectors(t *testing.T, o Options) {
+	h := startHSS(t, open(t, o))
 	var in hss.Import
 	for i := range sims {
 		in.Subscribers = append(in.Subscribers, hss.Subscriber{IMSI: fmt.Sprintf("00101000000000%d", i), SIM: &hss.SIM{Algorithm: hss.XOR}})
 	}
-	_, err = h.Import(t.Context(), in)
+	_, err := h.Import(t.Context(), in)
 	check(t, err)
 	var phones sync.WaitGroup
 	for i, s := range in.Subscribers {
@@ -48,17 +49,20 @@ func issueVectors(t *testing.T, dir string) {
 }
 
 func TestNoSQNRepeatsAcrossKill9(t *testing.T) {
-	if dir := os.Getenv(childVariable); dir != "" {
-		issueVectors(t, dir)
+	if dir, url, isChild := strings.Cut(os.Getenv(childVariable), "|"); isChild {
+		issueVectors(t, Options{Dir: dir, URL: url})
 		return
 	}
+	onBoth(t, killRepeatedly)
+}
+
+func killRepeatedly(t *testing.T, o Options) {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	dir := t.TempDir()
 	var last [sims]aka.SQN
 	for run, killAfter := range []int{1, 70, 3, 129, 500, 17, 260, 64, 1000, 33} {
-		child := exec.CommandContext(ctx, os.Args[0], "-test.run=^"+t.Name()+"$")
-		child.Env = append(os.Environ(), childVariable+"="+dir)
+		child := exec.CommandContext(ctx, os.Args[0], "-test.run=^"+path.Dir(t.Name())+"$")
+		child.Env = append(os.Environ(), childVariable+"="+o.Dir+"|"+o.URL)
 		out, err := child.StdoutPipe()
 		check(t, err)
 		check(t, child.Start())

@@ -12,8 +12,14 @@ import (
 
 // LoadAll implements [hss.Store].
 func (s *Store) LoadAll(ctx context.Context) (hss.Records, error) {
-	all := hss.Records{SQNs: map[string]aka.SQN{}}
-	err := s.engine.read(ctx,
+	var all hss.Records
+	err := s.engine.read(ctx, everything(&all)...)
+	return all, s.named(err)
+}
+
+func everything(all *hss.Records) []query {
+	all.SQNs = map[string]aka.SQN{}
+	return []query{
 		bind(`SELECT impi, document FROM subscribers`).each(documents[document.Subscriber](&all.Subscribers)),
 		bind(`SELECT name, document FROM profiles`).each(documents[document.Profile](&all.Profiles)),
 		bind(`SELECT sim, bound FROM sequence_numbers`).each(func(from row) error {
@@ -23,14 +29,19 @@ func (s *Store) LoadAll(ctx context.Context) (hss.Records, error) {
 			all.SQNs[sim] = aka.SQN(bound)
 			return err
 		}),
-		bind(`SELECT impi, set_number, state, server_name, origin_host, origin_realm FROM assignments`).each(func(from row) error {
+		bind(`SELECT impi, set_number, state, server_name, origin_host, origin_realm, pending FROM assignments`).each(func(from row) error {
 			var r hss.Registration
-			err := from.Scan(&r.IMPI, &r.Set, &r.State, &r.ServerName, &r.Origin.Host, &r.Origin.Realm)
+			err := from.Scan(&r.IMPI, &r.Set, &r.State, &r.ServerName, &r.Origin.Host, &r.Origin.Realm, &r.Pending)
 			all.Registrations = append(all.Registrations, r)
 			return err
 		}),
-	)
-	return all, s.named(err)
+		bind(`SELECT impi, digest_name, reassignable FROM flags`).each(func(from row) error {
+			var f hss.Flags
+			err := from.Scan(&f.IMPI, &f.DigestName, &f.Reassignable)
+			all.Flags = append(all.Flags, f)
+			return err
+		}),
+	}
 }
 
 // documents scans rows of a key and a JSON document of type D.

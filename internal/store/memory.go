@@ -75,7 +75,7 @@ func (m *Memory) Commit(_ context.Context, c hss.Change) error {
 }
 
 func (m *Memory) putRegistration(r hss.Registration) {
-	if r.State == hss.NotRegistered {
+	if r.ServerName == "" {
 		delete(m.registrations[r.IMPI], r.Set)
 		return
 	}

@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 )
 
 // The nth file in name order takes the schema to version n. A released one never changes.
+// A statement ends with a semicolon at the end of a line.
 //
 //go:embed migrations/*.sql
 var migrations embed.FS
@@ -17,7 +19,7 @@ var migrations embed.FS
 var ErrNewer = errors.New("it was written by a newer version of imscore")
 
 // migrate brings the schema up to date. The caller keeps other processes from doing the same.
-func migrate(ctx context.Context, e engine) error {
+func migrate(ctx context.Context, e session) error {
 	files, err := fs.Glob(migrations, "migrations/*.sql")
 	if err != nil {
 		return err
@@ -34,8 +36,12 @@ func migrate(ctx context.Context, e engine) error {
 		if err != nil {
 			return err
 		}
+		var statements []statement
+		for text := range strings.SplitSeq(strings.TrimSpace(string(script)), ";\n") {
+			statements = append(statements, bind(text))
+		}
 		done := bind(`INSERT INTO migrations (version) VALUES ($1)`, version+1)
-		if err := e.write(ctx, []statement{bind(string(script)), done}, true); err != nil {
+		if err := e.write(ctx, append(statements, done), true); err != nil {
 			return fmt.Errorf("%s: %w", files[version], err)
 		}
 	}
@@ -43,7 +49,7 @@ func migrate(ctx context.Context, e engine) error {
 }
 
 // schemaVersion writes only to a new store, so it does not wait for another process's commit.
-func schemaVersion(ctx context.Context, e engine) (version int, err error) {
+func schemaVersion(ctx context.Context, e session) (version int, err error) {
 	latest := bind(`SELECT COALESCE(MAX(version), 0) FROM migrations`).into(&version)
 	if e.read(ctx, latest) == nil {
 		return version, nil

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -26,6 +27,10 @@ const (
 type recordKey struct {
 	table keep.Table
 	key   string
+}
+
+func (k recordKey) compare(other recordKey) int {
+	return cmp.Or(cmp.Compare(k.table, other.table), cmp.Compare(k.key, other.key))
 }
 
 // change is the net effect of some Puts and Deletes on one record.
@@ -177,8 +182,8 @@ func (s *Store) pruneRegularly(ctx context.Context) {
 
 // prune searches as a reader, so that no commit waits for it, and none pays for an index by time.
 func (s *Store) prune(ctx context.Context) error {
-	var deletes []statement
 	now := time.Now().UnixMilli()
+	deletes := []statement{bind(`DELETE FROM notices WHERE expires <= $1`, now)}
 	err := s.engine.read(ctx, bind(`SELECT kind, name FROM records WHERE expires <= $1`, now).each(func(r row) error {
 		var kind string
 		var name []byte

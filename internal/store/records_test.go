@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"maps"
 	"testing"
 	"time"
@@ -19,7 +20,11 @@ func valuesOf(t *testing.T, s *Store, table keep.Table, owner string) map[string
 }
 
 func TestCoalescedChangesActAsIfCommittedOneByOne(t *testing.T) {
-	s := open(t, t.TempDir())
+	onBoth(t, testCoalescing)
+}
+
+func testCoalescing(t *testing.T, o Options) {
+	s := open(t, o)
 	model := map[string]keep.Record{}
 	owners := []string{"a", "b"}
 	testenv.Property(t, func(r *rapid.T) {
@@ -47,5 +52,37 @@ func TestCoalescedChangesActAsIfCommittedOneByOne(t *testing.T) {
 				r.Fatalf("%s has %q, want %q", owner, got, want)
 			}
 		}
+	})
+}
+
+func TestExpiredRecordsAreHiddenAndThenPruned(t *testing.T) {
+	onBoth(t, func(t *testing.T, o Options) {
+		s := open(t, o)
+		for i := range pruneGroup + 1 {
+			s.Put(keep.Record{Table: "t", Key: fmt.Sprint(i), Expires: time.Now()})
+		}
+		s.Put(keep.Record{Table: "t", Key: "live", Expires: time.Now().Add(time.Hour)})
+		s.Put(keep.Record{Table: "other", Key: "for ever"})
+		equal(t, valuesOf(t, s, "t", ""), map[string]string{"live": ""})
+		_, found, err := s.Get(t.Context(), "t", "0")
+		check(t, err)
+		equal(t, found, false)
+
+		var rows int
+		check(t, s.prune(t.Context()))
+		check(t, s.engine.read(t.Context(), bind(`SELECT COUNT(*) FROM records`).into(&rows)))
+		equal(t, rows, 2)
+	})
+}
+
+func TestRecordsAreCommittedUnaskedAndOnClose(t *testing.T) {
+	onBoth(t, func(t *testing.T, o Options) {
+		writer, reader := open(t, o), open(t, o)
+		writer.Put(keep.Record{Table: "t", Key: "first"})
+		eventually(t, "the commit", func() bool { return len(valuesOf(t, reader, "t", "")) == 1 })
+		writer.Put(keep.Record{Table: "t", Key: "last"})
+		check(t, writer.Close())
+		equal(t, len(valuesOf(t, reader, "t", "")), 2)
+		fails(t, writer.Sync(t.Context()), errClosed)
 	})
 }

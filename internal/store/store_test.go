@@ -1,13 +1,11 @@
 package store
 
 import (
-	"cmp"
 	"errors"
 	"net/netip"
 	"os"
 	"path/filepath"
-	"reflect"
-	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -16,22 +14,7 @@ import (
 	"github.com/imscore/imscore/pkg/cx"
 )
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func open(t *testing.T, dir string) *Store {
-	t.Helper()
-	s, err := Open(t.Context(), Options{Dir: dir})
-	check(t, err)
-	t.Cleanup(func() { _ = s.Close() })
-	return s
-}
-
-func TestBothStoresKeepWhatIsCommitted(t *testing.T) {
+func TestAllStoresKeepWhatIsCommitted(t *testing.T) {
 	k, op := aka.Key{1}, aka.Key{2}
 	kept := hss.Records{
 		Subscribers: []hss.Subscriber{{
@@ -48,29 +31,32 @@ func TestBothStoresKeepWhatIsCommitted(t *testing.T) {
 		{Put: kept},
 		{Put: hss.Records{
 			Subscribers: []hss.Subscriber{{IMPI: "gone"}}, Profiles: []hss.Profile{{Name: "gone"}}, SQNs: map[string]aka.SQN{"gone": 5},
-			Registrations: []hss.Registration{{IMPI: "gone", State: hss.Registered}, {IMPI: "psi@ims.test", State: hss.Registered}},
+			Registrations: []hss.Registration{{IMPI: "gone", ServerName: "s"}, {IMPI: "psi@ims.test", ServerName: "s"}},
 		}},
 		{
 			AdvanceSQNs: 10, RemoveSubscribers: []string{"gone"}, RemoveProfiles: []string{"gone"},
 			Put: hss.Records{Registrations: []hss.Registration{{IMPI: "psi@ims.test"}}, SQNs: map[string]aka.SQN{"later": aka.MaxSQN}},
 		},
 	}
-	for name, s := range map[string]hss.Store{"memory": NewMemory(), "sqlite": open(t, filepath.Join(t.TempDir(), "a b?c#d%41"))} {
+	test := func(t *testing.T, s hss.Store) {
 		for _, c := range changes {
 			check(t, s.Commit(t.Context(), c))
 		}
 		got, err := s.LoadAll(t.Context())
 		check(t, err)
-		slices.SortFunc(got.Subscribers, func(a, b hss.Subscriber) int { return cmp.Compare(a.IMPI, b.IMPI) })
-		if !reflect.DeepEqual(got, kept) {
-			t.Errorf("%s:\ngot  %+v\nwant %+v", name, got, kept)
-		}
+		sortByIMPI(got.Subscribers)
+		equal(t, got, kept)
 	}
+	test(t, NewMemory())
+	onBoth(t, func(t *testing.T, o Options) {
+		o.Dir = filepath.Join(o.Dir, "a b?c#d%41")
+		test(t, open(t, o))
+	})
 }
 
 func TestFullDatabaseTakesNoneOfAChange(t *testing.T) {
-	s := open(t, t.TempDir())
-	check(t, s.engine.(*sqlite).pragma(`max_page_count = 20`))
+	s := open(t, Options{Dir: t.TempDir()})
+	check(t, s.engine.(*sqlite).pragma(`max_page_count = 30`))
 	var change hss.Change
 	for i := range 2000 {
 		change.Put.Subscribers = append(change.Put.Subscribers, hss.Subscriber{IMPI: string(rune(0x100 + i))})
@@ -78,6 +64,7 @@ func TestFullDatabaseTakesNoneOfAChange(t *testing.T) {
 	if s.Commit(t.Context(), change) == nil {
 		t.Fatal("the change fitted")
 	}
+	eventually(t, "a write that fits", func() bool { return s.Ready() == nil })
 	change.Put.Subscribers = change.Put.Subscribers[:1]
 	check(t, s.Commit(t.Context(), change))
 	if got, err := s.LoadAll(t.Context()); err != nil || len(got.Subscribers) != 1 {
@@ -88,7 +75,7 @@ func TestFullDatabaseTakesNoneOfAChange(t *testing.T) {
 func TestFilesArePrivate(t *testing.T) {
 	dir := t.TempDir()
 	check(t, os.Chmod(dir, 0o755))
-	open(t, dir)
+	open(t, Options{Dir: dir})
 	for _, name := range []string{".", databaseFile, databaseFile + "-wal", databaseFile + "-shm", "schema.lock"} {
 		info, err := os.Stat(filepath.Join(dir, name))
 		check(t, err)
@@ -112,12 +99,32 @@ func TestOneOwnerAtATime(t *testing.T) {
 }
 
 func TestStoreFromANewerVersionIsRefused(t *testing.T) {
-	dir := t.TempDir()
-	s := open(t, dir)
-	check(t, s.submit([]statement{bind(`INSERT INTO migrations (version) VALUES (1000)`)}, true))
-	for range 2 { // a refusal lets go of the lock
-		if _, err := Open(t.Context(), Options{Dir: dir}); !errors.Is(err, ErrNewer) {
-			t.Fatal(err)
+	onBoth(t, func(t *testing.T, o Options) {
+		check(t, open(t, o).submit([]statement{bind(`INSERT INTO migrations (version) VALUES (1000)`)}, true))
+		for range 2 { // a refusal lets go of the lock
+			_, err := Open(t.Context(), o)
+			fails(t, err, ErrNewer)
 		}
-	}
+	})
+}
+
+func TestStoresThatStartTogetherAgreeOnSchemaAndSecret(t *testing.T) {
+	onBoth(t, func(t *testing.T, o Options) {
+		var secrets [4][]byte
+		var failures [4]error
+		var starts sync.WaitGroup
+		for i := range secrets {
+			starts.Go(func() {
+				s, err := Open(t.Context(), o)
+				if err == nil {
+					secrets[i], err = s.Secret(t.Context(), []byte{byte(i)})
+					err = errors.Join(err, s.Close())
+				}
+				failures[i] = err
+			})
+		}
+		starts.Wait()
+		check(t, errors.Join(failures[:]...))
+		equal(t, secrets[1:], secrets[:3])
+	})
 }

@@ -1,8 +1,11 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/imscore/imscore/pkg/keep"
@@ -16,6 +19,7 @@ const (
 	restFactor = 8
 	maxRest    = 5 * time.Millisecond
 	retryDelay = 250 * time.Millisecond
+	watchEvery = time.Second
 	// commitTimeout, and commitTimePer for each statement, bound a commit.
 	commitTimeout = 5 * time.Second
 	commitTimePer = time.Millisecond
@@ -83,8 +87,9 @@ func (s *Store) commit(last bool) error {
 	g := s.take(last)
 	defer close(g.done)
 	statements := g.statements
-	for key, c := range g.records {
-		statements = c.appendTo(statements, key)
+	// In one order for all, two processes cannot deadlock over the same records.
+	for _, key := range slices.SortedFunc(maps.Keys(g.records), recordKey.compare) {
+		statements = g.records[key].appendTo(statements, key)
 	}
 	if len(statements) > 0 {
 		ctx, cancel := context.WithTimeout(context.Background(), commitTimeout+time.Duration(len(statements))*commitTimePer)
@@ -121,13 +126,8 @@ func (s *Store) take(last bool) *group {
 func (s *Store) settle(g *group) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch {
-	case g.err != nil && s.failure == nil:
-		s.log.Error().Err(g.err).Msg("the store takes no writes; trying again")
-	case g.err == nil && s.failure != nil:
-		s.log.Info().Msg("the store takes writes again")
-	}
-	s.writing, s.failure = nil, g.err
+	s.writing = nil
+	s.note(&s.failure, g.err)
 	if g.err == nil {
 		return
 	}
@@ -135,7 +135,39 @@ func (s *Store) settle(g *group) {
 		g.records[key] = g.records[key].then(later)
 	}
 	s.open.records = g.records
-	// There is now something to try, whatever failed.
-	s.open.records[recordKey{table: "probe"}] = change{put: &keep.Record{Expires: time.Now()}}
+	s.open.records[probeKey] = probe()
 	signal(s.urgent)
+}
+
+// note keeps the latest outcome, and logs when the store fails and recovers. It needs mu.
+func (s *Store) note(latest *error, err error) {
+	before := cmp.Or(s.failure, s.turnFailure)
+	*latest = err
+	switch now := cmp.Or(s.failure, s.turnFailure); {
+	case now != nil && before == nil:
+		s.log.Error().Err(now).Msg("the store has failed; trying again")
+	case now == nil && before != nil:
+		s.log.Info().Msg("the store works again")
+	}
+}
+
+var probeKey = recordKey{table: "probe"}
+
+// probe is something to write when only a write can tell whether the store works.
+func probe() change { return change{put: &keep.Record{Expires: time.Now()}} }
+
+// watch notices a server that has gone while there was nothing to write.
+func (s *Store) watch(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(watchEvery):
+		}
+		ping, cancel := context.WithTimeout(ctx, commitTimeout)
+		if s.engine.read(ping, bind(`SELECT 1`).into(new(int))) != nil && ctx.Err() == nil {
+			s.queue(probeKey, probe())
+		}
+		cancel()
+	}
 }

@@ -1,0 +1,21 @@
+-- A store of schema 1, which every later version must open whole. It never changes.
+CREATE TABLE migrations (version INTEGER NOT NULL PRIMARY KEY);
+CREATE TABLE subscribers (impi TEXT NOT NULL PRIMARY KEY, document TEXT NOT NULL);
+CREATE TABLE profiles (name TEXT NOT NULL PRIMARY KEY, document TEXT NOT NULL);
+CREATE TABLE sequence_numbers (sim TEXT NOT NULL PRIMARY KEY, bound BIGINT NOT NULL);
+CREATE TABLE assignments (impi TEXT NOT NULL, set_number INTEGER NOT NULL, state INTEGER NOT NULL, pending BOOLEAN NOT NULL, server_name TEXT NOT NULL, origin_host TEXT NOT NULL, origin_realm TEXT NOT NULL, PRIMARY KEY (impi, set_number));
+CREATE TABLE records (kind TEXT NOT NULL, name BYTEA NOT NULL, owner TEXT NOT NULL, expires BIGINT NOT NULL, value BYTEA NOT NULL, PRIMARY KEY (kind, name));
+CREATE TABLE secrets (name TEXT NOT NULL PRIMARY KEY, value BYTEA NOT NULL);
+CREATE TABLE flags (impi TEXT NOT NULL PRIMARY KEY, digest_name TEXT NOT NULL, reassignable BOOLEAN NOT NULL);
+CREATE TABLE turns (number BIGINT NOT NULL PRIMARY KEY, document TEXT NOT NULL);
+CREATE TABLE notices (origin_host TEXT NOT NULL, origin_realm TEXT NOT NULL, turn BIGINT NOT NULL, expires BIGINT NOT NULL, document TEXT NOT NULL);
+INSERT INTO migrations VALUES (1);
+INSERT INTO subscribers VALUES ('001010000000001@ims.test', '{"impi":"001010000000001@ims.test","imsi":"001010000000001","msisdns":["+15550001"],"sim":{"algorithm":"milenage","k":"01000000000000000000000000000000","opc":"02000000000000000000000000000000","amf":"8000","sqn":64},"identities":[{"uri":"tel:+15550001","alias_group":"15550001"},{"uri":"sip:001010000000001@ims.test","barred":true}],"profile":"volte"}');
+INSERT INTO subscribers VALUES ('alice@ims.test', '{"impi":"alice@ims.test","password":"secret","line_ids":["line 1"],"address":"2001:db8::/64","identities":[{"uri":"sip:alice@ims.test","set":1,"shared":true,"max_flows":2,"display_name":"Älice"}],"disabled":true}');
+INSERT INTO subscribers VALUES ('rooms@ims.test', '{"impi":"rooms@ims.test","identities":[{"uri":"sip:room-!.*!@ims.test"}],"service":true,"application_server":"sip:conf.ims.test"}');
+INSERT INTO profiles VALUES ('volte', '{"name":"volte","criteria":[{"priority":10,"server":"sip:tas.ims.test","default_handling":"terminate","all":[{"method":"INVITE"},{"session_case":"originating","not":true}]}],"shared_sets":[7],"visited_networks":["visited.test"]}');
+INSERT INTO sequence_numbers VALUES ('001010000000001', 4112), ('001010000000002', 281474976710655);
+INSERT INTO assignments VALUES ('001010000000001@ims.test', 0, 2, TRUE, 'sip:scscf.ims.test', 'scscf.ims.test', 'ims.test');
+INSERT INTO flags VALUES ('alice@ims.test', 'alice', TRUE);
+INSERT INTO records VALUES ('bindings', $1, 'sip:scscf.ims.test', 32503680000000, $2);
+INSERT INTO secrets VALUES ('core', $1);

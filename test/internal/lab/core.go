@@ -13,6 +13,7 @@ import (
 	"github.com/imscore/imscore/internal/admin"
 	"github.com/imscore/imscore/internal/control"
 	"github.com/imscore/imscore/internal/netlab"
+	"github.com/imscore/imscore/internal/pgtest"
 )
 
 // The default domain, and the keys of Milenage test set 1.
@@ -25,7 +26,7 @@ const (
 	Password = "correct-horse"
 )
 
-var unloggable = []string{K, OP, OPc, Password, "ck=", "ik=", "panic"}
+var unloggable = []string{K, OP, OPc, Password, pgtest.Password, "ck=", "ik=", "panic"}
 
 // Layout lists the commands that make up a core.
 type Layout []string

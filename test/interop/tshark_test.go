@@ -232,6 +232,10 @@ func (p pattern) matches(f frame) bool {
 // complaints returns what tshark remarks on, at any severity.
 func (f frame) complaints() []string {
 	return slices.DeleteFunc(slices.Concat(f["_ws.malformed"], f["_ws.expert.message"]), func(remark string) bool {
+		// A capture on loopback has every segment twice, which TCP analysis notes.
+		if strings.HasPrefix(remark, "This frame is a (suspected) ") {
+			return true
+		}
 		// Wireshark 4.0 lacks the two AVPs that Release 17 added for SHA-256.
 		return remark == plantedRemark ||
 			strings.HasPrefix(remark, "Unknown AVP 662 (vendor=3GPP)") || strings.HasPrefix(remark, "Unknown AVP 663 (vendor=3GPP)")

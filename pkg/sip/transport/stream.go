@@ -71,6 +71,9 @@ func (c *conn) readStream(stream net.Conn) error {
 	})
 	var f framer
 	deadline := time.Now().Add(firstMessageTimeout)
+	if !c.inbound {
+		deadline = time.Now().Add(idleTimeout) // our transaction has a time-out of its own
+	}
 	for {
 		frame, err := f.next()
 		if refusal, ok := errors.AsType[*sip.Refusal](err); ok {

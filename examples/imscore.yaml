@@ -77,7 +77,7 @@ pcscf:
 icscf:
   core_port: 4060
   # host: icscf.example.org
-  patience: 12s                # before another S-CSCF is tried
+  # patience: 12s              # before another S-CSCF is tried; with a shared store, 1s
 
 scscf:
   core_port: 6060

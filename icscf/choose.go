@@ -68,7 +68,7 @@ func serverURI(name string) (sip.URI, bool) {
 }
 
 func among(servers []sip.URI, uri sip.URI) bool {
-	return slices.ContainsFunc(servers, func(s sip.URI) bool {
-		return sip.SameHost(s.Host, uri.Host) && s.Port == uri.Port
-	})
+	return slices.ContainsFunc(servers, func(s sip.URI) bool { return sameServer(s, uri) })
 }
+
+func sameServer(a, b sip.URI) bool { return sip.SameHost(a.Host, b.Host) && a.Port == b.Port }

@@ -1,6 +1,6 @@
 // Package icscf is the Interrogating CSCF (TS 24.229 5.3). It asks the HSS which
 // S-CSCF serves a user, or chooses one, and sends the request there. It keeps
-// nothing beyond a transaction and does not record-route.
+// nothing of a user beyond a transaction, and does not record-route.
 package icscf
 
 import (
@@ -34,16 +34,26 @@ const (
 // retryAfter is the Retry-After, in seconds, when the HSS gives no answer.
 const retryAfter = "10"
 
+// The defaults of Config.Patience.
+const (
+	longPatience = 12 * time.Second
+	poolPatience = time.Second
+)
+
 // Config describes an I-CSCF.
 type Config struct {
 	ims.Element
 	HSS cx.HSS
 	// SCSCFs are the servers to choose from when the HSS names none.
 	SCSCFs []Server
+	// Pool means that the SCSCFs share a store, so that any can take a registered
+	// user over. The I-CSCF then probes one that is slow, and passes over one that is down.
+	Pool bool
 	// HSSTimeout bounds the queries made for one request. The default is 4 s.
 	HSSTimeout time.Duration
 	// Patience is how long an S-CSCF may stay silent before another is tried.
-	// The default, 12 s, lets it wait for the HSS in its turn.
+	// The default, 12 s, lets it wait for the HSS in its turn. In a pool an answer
+	// to a probe is enough, and the default is 1 s.
 	Patience time.Duration
 }
 
@@ -52,6 +62,7 @@ type ICSCF struct {
 	config Config
 	node   *transaction.Node
 	proxy  *proxy.Proxy
+	pool   []*member
 }
 
 // New returns an I-CSCF that is not yet listening.
@@ -60,8 +71,14 @@ func New(config Config) (*ICSCF, error) {
 		return nil, fmt.Errorf("I-CSCF: %w", err)
 	}
 	config.HSSTimeout = cmp.Or(config.HSSTimeout, 4*time.Second)
-	config.Patience = cmp.Or(config.Patience, 12*time.Second)
 	i := &ICSCF{config: config}
+	if config.Pool && len(config.SCSCFs) > 1 {
+		i.config.Patience = cmp.Or(config.Patience, poolPatience)
+		for _, s := range config.SCSCFs {
+			i.pool = append(i.pool, &member{uri: s.URI})
+		}
+	}
+	i.config.Patience = cmp.Or(i.config.Patience, longPatience)
 	i.node = config.Stack.NewNode(transaction.NodeConfig{Name: "I-CSCF", Handle: i.handle})
 	i.proxy = i.config.Engine(i.node)
 	return i, nil

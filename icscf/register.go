@@ -116,8 +116,8 @@ func (r *registration) try(server sip.URI, found bool) {
 	r.offer(server, req, r.screen)
 }
 
-// screen reselects as 5.3.1.3 says. A protected REGISTER stays with its S-CSCF,
-// since no other has the keys: the 504 makes the phone start afresh.
+// screen reselects as 5.3.1.3 says. Outside a pool a protected REGISTER stays with
+// its S-CSCF, since no other has the registration: the 504 makes the phone start afresh.
 func (r *registration) screen(resp *sip.Message) proxy.Verdict {
 	if server, ok := r.redirection(resp); ok {
 		r.try(server, true)
@@ -127,7 +127,7 @@ func (r *registration) screen(resp *sip.Message) proxy.Verdict {
 	switch {
 	case !down && resp.Status.Class() != 3 && resp.Status != sip.StatusTemporarilyUnavailable:
 		return proxy.Pass
-	case r.protected || !r.hopeful():
+	case r.protected && (!down || r.icscf.pool == nil) || !r.hopeful():
 		if !down {
 			return proxy.Pass
 		}

@@ -61,7 +61,22 @@ func (s *search) redirection(resp *sip.Message) (sip.URI, bool) {
 
 func (s *search) offer(server sip.URI, req *sip.Message, screen func(*sip.Message) proxy.Verdict) {
 	s.tried = append(s.tried, server)
-	s.relay.Fork(proxy.Target{Request: req, Patience: s.icscf.config.Patience, Screen: screen})
+	i, t := s.icscf, proxy.Target{Request: req, Patience: s.icscf.config.Patience, Screen: screen}
+	switch m := i.memberOf(server); {
+	case i.pool == nil:
+	case m == nil: // an application server, which is not probed
+		t.Patience = max(t.Patience, longPatience)
+	case !s.hopeful(): // the last gets its chance, even if it was down
+		t.Patience = max(t.Patience, longPatience)
+		s.watch(m, &t)
+	case m.down():
+		i.probe(m)
+		screen(i.node.Refusal(req, sip.Refuse(sip.StatusServiceUnavailable, CauseSCSCFUnavailable, "%s is down", server)))
+		return
+	default:
+		s.watch(m, &t)
+	}
+	s.relay.Fork(t)
 }
 
 func (s *search) giveUp() {

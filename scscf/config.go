@@ -19,6 +19,9 @@ type Config struct {
 	HSS cx.HSS
 	// ICSCF is where requests for users of the home domain go.
 	ICSCF sip.URI
+	// Pool means that other S-CSCFs have the same Store and GRUUSecret, and that
+	// each takes over the users of one that fails.
+	Pool bool
 
 	// MinExpires is the shortest registration; less gets 423. Default 60 s.
 	MinExpires time.Duration
@@ -42,8 +45,9 @@ type Config struct {
 	MaxFlows int
 	// RouteEmergency gives emergency registrations a Service-Route (TS 24.229 5.4.8.2).
 	RouteEmergency bool
-	// GRUUSecret hides IMEIs in public GRUUs, and seals temporary ones. Give every
-	// S-CSCF of a domain the same. The default is random, so lasts for one run.
+	// GRUUSecret hides IMEIs in public GRUUs, and seals temporary ones and the routes
+	// of dialogs. Give every S-CSCF of a domain the same. The default is random, so
+	// lasts for one run: set it along with Store.
 	GRUUSecret []byte
 	// SharedCriteria are the shared sets of filter criteria, by number.
 	SharedCriteria map[uint32][]cx.FilterCriterion
@@ -68,6 +72,8 @@ func (c *Config) check() error {
 	switch {
 	case c.HSS == nil:
 		return errors.New("no HSS is set")
+	case c.Pool && (c.Store == nil || !c.ICSCF.IsSIP()):
+		return errors.New("a pool needs a store and an I-CSCF")
 	case c.MinExpires < time.Second || c.MinExpires > c.MaxExpires:
 		return fmt.Errorf("the shortest registration, %v, must be between 1s and the longest, %v", c.MinExpires, c.MaxExpires)
 	case c.AwaitAuth < 0 || c.ReauthTime < 0 || c.NonceLifetime < 0 || c.MaxFlows < 0:

@@ -72,7 +72,13 @@ func (s *SCSCF) resolve(identity string) ([]*location.Set, error) {
 			sets = user.Sets
 		}
 	}
-	if sets = slices.DeleteFunc(sets, func(set *location.Set) bool { return !set.Registered() }); len(sets) == 0 {
+	for _, set := range sets {
+		if err := s.users.Confirm(set.IMPI); err != nil {
+			return nil, fmt.Errorf("cannot tell whether %q is still served here: %w", identity, err)
+		}
+	}
+	gone := func(set *location.Set) bool { return !set.Registered() || len(s.users.Sets(set.IMPI)) == 0 }
+	if sets = slices.DeleteFunc(sets, gone); len(sets) == 0 {
 		return nil, fmt.Errorf("%q is %w", identity, ErrNotRegistered)
 	}
 	return sets, nil

@@ -39,10 +39,12 @@ func New(config Config) (*SCSCF, error) {
 	s.node = config.Stack.NewNode(transaction.NodeConfig{Name: "S-CSCF", Handle: s.handle})
 	s.engine = s.config.Engine(s.node)
 	s.users = location.New(config.Domain, config.URI(), config.GRUUSecret)
+	s.users.Keeping = location.Keeping{Records: config.Store, Owner: config.URI().String(), Pool: config.Pool}
 	s.criteria = ifc.New(config.SharedCriteria, config.Log)
 	s.notifier = regevent.New(regevent.Config{Element: &s.config.Element, Node: s.node, Engine: s.engine, Users: s.users, Criteria: s.criteria})
 	s.registrar = registrar.New(registrar.Config{
 		Element: &s.config.Element, Node: s.node, Engine: s.engine, Users: s.users, Criteria: s.criteria, HSS: config.HSS,
+		Adopted:    s.notifier.Adopt,
 		MinExpires: config.MinExpires, MaxExpires: config.MaxExpires, ReauthTime: config.ReauthTime,
 		MaxFlows: config.MaxFlows, RouteEmergency: config.RouteEmergency,
 		Auth: auth.Policy{
@@ -57,11 +59,17 @@ func New(config Config) (*SCSCF, error) {
 	return s, nil
 }
 
-// Start opens the S-CSCF's port.
+// Start restores what Config.Store has from earlier runs, and opens the S-CSCF's port.
 func (s *SCSCF) Start() error {
+	if s.config.Store != nil {
+		if err := s.restore(); err != nil {
+			return fmt.Errorf("S-CSCF: cannot restore the registrations: %w", err)
+		}
+	}
 	if err := s.config.Listen(s.node); err != nil {
 		return fmt.Errorf("S-CSCF: %w", err)
 	}
+	s.resume()
 	return nil
 }
 
@@ -81,9 +89,17 @@ func (s *SCSCF) handle(tx *transaction.Server) {
 	case !s.config.Admit(tx):
 	case req.Method == sip.Register:
 		s.registrar.Handle(tx)
-	case s.notifier.Claims(req):
-		s.notifier.Handle(tx)
+	case s.config.Pool:
+		s.routeInPool(tx)
 	default:
+		s.route(tx)
+	}
+}
+
+func (s *SCSCF) route(tx *transaction.Server) {
+	if s.notifier.Claims(tx.Request()) {
+		s.notifier.Handle(tx)
+	} else {
 		s.sessions.handle(tx)
 	}
 }

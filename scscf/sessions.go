@@ -3,6 +3,7 @@ package scscf
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"time"
@@ -148,6 +149,10 @@ func newSessions(s *SCSCF) (*sessions, error) {
 	}
 	home.Params = home.Params.With("lr", "")
 	dialogs := dialog.Config{Element: &s.config.Element, Engine: s.engine, Users: s.users, MaxSessions: c.MaxDialogs, MaxLife: c.MaxCallDuration}
+	if s.config.Store != nil {
+		secret := sha256.Sum256(append([]byte("dialog "), s.config.GRUUSecret...))
+		dialogs.Secret = secret[:]
+	}
 	if c.OnCallEnd != nil {
 		dialogs.Finished = func(r dialog.Record) { c.OnCallEnd(callRecord(r)) }
 	}
@@ -156,6 +161,7 @@ func newSessions(s *SCSCF) (*sessions, error) {
 		Dialogs: dialog.New(dialogs), Policy: policy, ICSCF: []string{home.Bracketed()}, ENUM: enum,
 	})
 	s.users.OnEnd(router.BindingEnded)
+	s.users.OnYield(router.Yielded)
 	return &sessions{router}, nil
 }
 

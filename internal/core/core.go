@@ -18,6 +18,7 @@ import (
 	"github.com/imscore/imscore/pcscf"
 	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/ims"
+	"github.com/imscore/imscore/pkg/keep"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/pkg/sip/transaction"
@@ -36,6 +37,8 @@ type Options struct {
 	// Network and Backend, if set, replace the system's sockets and its IPsec.
 	Network socket.Network
 	Backend ipsec.Backend
+	// Pool, if set, replaces the database in which the CSCFs of a pool keep their records.
+	Pool keep.Store
 	// Tap and CxTap, if set, see every SIP and Cx message. They must not block.
 	Tap   func(transaction.Event)
 	CxTap func(CxEvent)
@@ -137,7 +140,7 @@ func (c *Core) element(role control.Role, e config.Element) ims.Element {
 			return ims.Peer{Net: p.Net.Prefix, NASS: p.NASS, TrustedNode: p.TrustedNode}
 		}),
 	}
-	if c.store != nil {
+	if element.Store = c.options.Pool; element.Store == nil && c.store != nil {
 		element.Store = c.store
 	}
 	return element

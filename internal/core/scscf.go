@@ -24,6 +24,7 @@ func (c *Core) startSCSCF() error {
 	r := settings.Registration
 	role := scscf.Config{
 		Element: c.element(control.SCSCF, settings.Element), HSS: hss, ICSCF: c.icscfURI(), GRUUSecret: c.secretFor("gruu"),
+		Pool:       c.pooled(),
 		MinExpires: r.MinExpires, MaxExpires: r.MaxExpires, AwaitAuth: r.AwaitAuth, AlwaysAuthenticate: r.AlwaysAuthenticate,
 		ReauthTime: r.ReauthTime, NonceLifetime: r.NonceLifetime, GIBA: r.GIBA, MaxFlows: r.MaxFlows, RouteEmergency: r.RouteEmergency,
 		DigestAlgorithms: convert(r.DigestAlgorithms, func(a config.DigestAlgorithm) digest.Algorithm { return digest.Algorithm(a) }),
@@ -49,6 +50,9 @@ func (c *Core) startSCSCF() error {
 	role.Log.Info().Stringer("sip", role.Addr).Msg("listening")
 	return nil
 }
+
+// pooled reports whether the CSCFs keep their records where others can take them over.
+func (c *Core) pooled() bool { return c.config.Store != "" && c.store != nil || c.options.Pool != nil }
 
 func loadSharedCriteria(paths map[uint32]string) (map[uint32][]cx.FilterCriterion, error) {
 	sets := map[uint32][]cx.FilterCriterion{}

@@ -116,7 +116,11 @@ func (a *Authenticator) verifyDigest(ctx context.Context, at *Attempt, c *challe
 			return nil, forbid(CauseSchemeNotAllowed, "the HSS has no %s password for %.80s", algorithm, at.IMPI)
 		}
 	}
-	if !exchange.Verify(hash.HA1, at.param("response")) {
+	right, tooSoon := a.guesses.Try(at.IMPI, at.origin.ue, func() bool { return exchange.Verify(hash.HA1, at.param("response")) })
+	if tooSoon != nil {
+		return nil, tooSoon
+	}
+	if !right {
 		return nil, forbid(CauseWrongPassword, "wrong password for %.80s", at.IMPI)
 	}
 	return &Proof{IMPI: at.IMPI, Info: authenticationInfo(exchange, hash.HA1), Security: location.Security{

@@ -12,6 +12,7 @@ import (
 	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/scscf/internal/location"
+	"github.com/imscore/imscore/scscf/internal/throttle"
 )
 
 // Policy is the operator's part. scscf.Config explains each field.
@@ -30,6 +31,7 @@ type Authenticator struct {
 	hss        cx.HSS
 	policy     Policy
 	pending    *pending
+	guesses    throttle.Table
 	abandoned  func(impi, impu string, how cx.AssignmentType)
 }
 

@@ -35,6 +35,9 @@ func originOf(element *ims.Element, req *sip.Message) (o origin) {
 	return o
 }
 
+// Source returns the address at which the P-CSCF saw the sender of a request.
+func Source(element *ims.Element, req *sip.Message) netip.Addr { return originOf(element, req).ue }
+
 // access is the P-Access-Network-Info that the network provided.
 type access struct {
 	kind   string // empty if there is none

@@ -125,6 +125,7 @@ func (s *Session) Observe(resp *sip.Message, from Neighbour) {
 	}
 	callee := &d.ends[Callee]
 	callee.Neighbour = from
+	defer s.reseal(resp, callee)
 	if d.state != early {
 		return // a repeated 2xx, or one that a NOTIFY has overtaken
 	}

@@ -27,12 +27,8 @@ func (d *Dialog) Departing(to Side, flow sip.Flow) *sip.Refusal {
 	if !d.ends[to].stranger {
 		return nil
 	}
-	if d.session.table.trusts(flow) {
-		return sip.Refuse(sip.StatusForbidden, CauseLeadsInside,
-			"the far end is outside the trust domain, but its Contact or Record-Route names %s, which is inside", flow.Remote)
-	}
 	d.session.Went(flow)
-	return nil
+	return d.session.table.Departing(FarEnd{Stranger: true}, flow)
 }
 
 // Recorded returns the Record-Route that a stranger's response may have: its own

@@ -9,6 +9,7 @@
 package dialog
 
 import (
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -35,6 +36,8 @@ type Config struct {
 	// MaxSessions bounds the table, and MaxLife the life of a call.
 	MaxSessions int
 	MaxLife     time.Duration
+	// Secret, if set, seals Record-Route entries for the runs that have the same.
+	Secret []byte
 	// Finished, if set, gets the record of each call. It must not block.
 	Finished func(Record)
 }
@@ -42,6 +45,7 @@ type Config struct {
 // Table holds every session.
 type Table struct {
 	config Config
+	run    uint32 // tells this run's seals from those of others
 
 	mu        sync.Mutex
 	size      int
@@ -51,7 +55,7 @@ type Table struct {
 
 // New returns an empty table.
 func New(config Config) *Table {
-	return &Table{config: config, byCallID: map[string][]*Session{}, byBinding: map[location.BindingID]map[*Session]struct{}{}}
+	return &Table{config: config, run: rand.Uint32(), byCallID: map[string][]*Session{}, byBinding: map[location.BindingID]map[*Session]struct{}{}}
 }
 
 // Len returns the number of sessions.

@@ -14,18 +14,27 @@ import (
 	"github.com/imscore/imscore/pkg/sip"
 )
 
-// releaseTime bounds the wait for the dialogs of ended bindings to be released.
-const releaseTime = 2 * time.Second
+const (
+	// releaseTime bounds the wait for the dialogs of ended bindings to be released.
+	releaseTime = 2 * time.Second
+	// expiryPause is how long an expiry is put off when it is not known whose the user is.
+	expiryPause = 5 * time.Second
+)
 
 // Store holds the state. It is safe for concurrent use.
 type Store struct {
+	Keeping // set before first use
+
 	domain   string
 	gruus    gruuKeys
 	onEnd    []func(context.Context, Ended)
+	onYield  []func([]*Set)
+	fence    func(impi string) error
 	watchers []func(Change)
 
 	mu          sync.RWMutex
 	closed      bool
+	paused      bool // no timer runs
 	revision    uint64
 	subscribers map[string]*subscriber // by IMPI
 	byIdentity  map[string][]*Set
@@ -37,6 +46,7 @@ type Store struct {
 type subscriber struct {
 	sets   []*Set
 	expiry *time.Timer // for the binding that ends first
+	term   uint64      // how often the user has been taken over
 }
 
 // New returns an empty store for a home domain. self is the S-CSCF's URI, and
@@ -108,44 +118,65 @@ func (s *Store) commit(impi string, edit func(*Draft) error) (Change, error) {
 	if slices.Equal(before, after) {
 		return change, nil
 	}
-	for _, set := range before {
-		s.unindex(set)
-	}
-	for _, set := range after {
-		s.unhost(set.Profile)
-		s.index(set)
-	}
-	s.keep(impi, after)
+	s.save(impi, s.replace(impi, after), after)
 	s.revision++
 	change.Revision = s.revision
 	return change, nil
 }
 
-// keep stores the sets and times the next expiry.
-func (s *Store) keep(impi string, sets []*Set) {
-	if old := s.subscribers[impi]; old != nil {
-		old.expiry.Stop()
-		delete(s.subscribers, impi)
+// replace puts sets in the place of a private identity's, which it returns, and
+// times the next expiry. The caller holds mu.
+func (s *Store) replace(impi string, sets []*Set) (before []*Set) {
+	sub := s.subscribers[impi]
+	if sub == nil {
+		sub = &subscriber{}
+	} else {
+		sub.expiry.Stop()
+	}
+	before, sub.sets = sub.sets, sets
+	for _, set := range before {
+		s.unindex(set)
+	}
+	for _, set := range sets {
+		s.unhost(set.Profile)
+		s.index(set)
 	}
 	if len(sets) == 0 {
-		return
+		delete(s.subscribers, impi)
+		return before
 	}
-	first := sets[0].Bindings[0].Expires
-	for _, set := range sets {
-		for _, b := range set.Bindings {
-			if b.Expires.Before(first) {
-				first = b.Expires
-			}
-		}
+	s.subscribers[impi] = sub
+	if sub.expiry == nil {
+		sub.expiry = time.AfterFunc(time.Hour, func() { s.expire(impi) })
 	}
-	sub := &subscriber{sets: sets, expiry: time.AfterFunc(time.Until(first), func() { s.expire(impi) })}
-	if s.subscribers[impi] = sub; s.closed {
+	first, _ := expiries(sets)
+	s.arm(sub, time.Until(first))
+	return before
+}
+
+func (s *Store) arm(sub *subscriber, after time.Duration) {
+	if s.closed || s.paused {
 		sub.expiry.Stop()
+	} else {
+		sub.expiry.Reset(after)
 	}
 }
 
 func (s *Store) expire(impi string) {
-	s.Publish(s.End(impi, Expired, func(_ *Set, b *Binding) bool { return !b.Expires.After(time.Now()) }))
+	if s.Confirm(impi) == nil {
+		s.Publish(s.End(impi, Expired, func(_ *Set, b *Binding) bool { return !b.Expires.After(time.Now()) }))
+	}
+	// Nothing has ended if the owner is not known, or the clock has been set back.
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if sub := s.subscribers[impi]; sub != nil {
+		first, _ := expiries(sub.sets)
+		if left := time.Until(first); left > 0 {
+			s.arm(sub, left)
+		} else {
+			s.arm(sub, expiryPause)
+		}
+	}
 }
 
 // End is the [Store.Update] that ends the chosen bindings of a private identity.

@@ -3,6 +3,8 @@
 package regevent
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -57,15 +59,16 @@ type subscription struct {
 	since       uint64 // the revision of the store when it was made
 
 	// Guarded by Notifier.mu.
-	dialog  dialog
-	expires time.Time
-	timer   *time.Timer
-	ended   []location.Ended
-	ending  string // the reason for Subscription-State: terminated
-	owed    bool   // a NOTIFY is due
-	changed bool   // and the state is the reason
-	busy    bool   // a NOTIFY is under way
-	holds   int    // timers that make it wait for the phone's
+	dialog   dialog
+	reserved uint32 // the highest CSeq that the store allows for
+	expires  time.Time
+	timer    *time.Timer
+	ended    []location.Ended
+	ending   string // the reason for Subscription-State: terminated
+	owed     bool   // a NOTIFY is due
+	changed  bool   // and the state is the reason
+	busy     bool   // a NOTIFY is under way
+	holds    int    // timers that make it wait for the phone's
 }
 
 // New returns a notifier.
@@ -75,6 +78,7 @@ func New(config Config) *Notifier {
 		byTag: map[string]*subscription{}, byTopic: map[string][]*subscription{},
 	}
 	n.Users.Watch(n.changed)
+	n.Users.OnYield(n.yield)
 	return n
 }
 
@@ -106,6 +110,9 @@ func (n *Notifier) add(sub *subscription) {
 	n.byTopic[sub.topic] = append(n.byTopic[sub.topic], sub)
 }
 
+func (n *Notifier) has(sub *subscription) bool { return n.byTag[sub.dialog.localTag()] == sub }
+
+// remove leaves the store alone.
 func (n *Notifier) remove(sub *subscription) {
 	if sub.owed = false; sub.timer != nil {
 		sub.timer.Stop()
@@ -125,15 +132,32 @@ func (n *Notifier) extend(sub *subscription, d time.Duration) {
 	}
 	if d == 0 {
 		sub.ending = "timeout"
-		return
+	} else if n.has(sub) {
+		n.arm(sub)
+		n.save(sub.topic)
 	}
-	sub.timer = time.AfterFunc(d, func() {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		if !sub.expires.After(time.Now()) {
-			n.terminate(sub, "timeout")
-		}
-	})
+}
+
+func (n *Notifier) arm(sub *subscription) {
+	sub.timer = time.AfterFunc(time.Until(sub.expires), func() { n.expire(sub) })
+}
+
+func (n *Notifier) expire(sub *subscription) {
+	var doubt error
+	for _, set := range n.scope(sub.watcher) {
+		doubt = errors.Join(doubt, n.Users.Confirm(set.IMPI))
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	switch {
+	case !n.has(sub):
+	case sub.expires.After(time.Now()):
+		sub.timer.Reset(time.Until(sub.expires))
+	case doubt != nil: // another S-CSCF may be keeping it up
+		n.remove(sub)
+	default:
+		n.terminate(sub, "timeout")
+	}
 }
 
 func (n *Notifier) terminate(sub *subscription, reason string) {
@@ -215,7 +239,17 @@ func (n *Notifier) flush(topic string) {
 
 // notify sends the state as it is now.
 func (n *Notifier) notify(c *transaction.Call, sub *subscription) {
+	if n.reserve(sub) {
+		// If the store fails, the news matters more than a CSeq that might be used again.
+		transaction.Await(c, func(ctx context.Context) (struct{}, error) { return struct{}{}, n.Users.Sync(ctx) },
+			func(struct{}, error) { n.notify(c, sub) })
+		return
+	}
 	n.mu.Lock()
+	if !n.has(sub) {
+		n.mu.Unlock()
+		return
+	}
 	sets, ended, dialog := n.scope(sub.watcher), sub.ended, sub.dialog.expand()
 	sub.dialog.localSeq++
 	if sub.changed && sub.ending == "" && !sub.concerned(sets, dialog.Target) {
@@ -239,8 +273,9 @@ func (n *Notifier) notify(c *transaction.Call, sub *subscription) {
 	n.Engine.SendOn(c, req, nil, func(resp *sip.Message) {
 		n.mu.Lock()
 		defer n.mu.Unlock()
-		if sub.busy = false; last || gone(resp.Status) {
+		if sub.busy = false; (last || gone(resp.Status)) && n.has(sub) {
 			n.remove(sub)
+			n.save(sub.topic)
 		}
 		n.flush(sub.topic)
 	})

@@ -28,13 +28,19 @@ const (
 	maxExpires     = 1_200_000 // a P-CSCF asks for more than a registration's 600,000
 )
 
-// Claims reports whether req is a subscription to the reg event that this S-CSCF
-// must answer. One for a user of another S-CSCF is routed like any request.
-func (n *Notifier) Claims(req *sip.Message) bool {
+// IsSubscribe reports whether req is a SUBSCRIBE for the reg event.
+func IsSubscribe(req *sip.Message) bool {
 	if req.Method != sip.Subscribe {
 		return false
 	}
-	if event, _ := sip.SplitParams(req.Get(sip.HEvent)); event != reginfo.EventPackage {
+	event, _ := sip.SplitParams(req.Get(sip.HEvent))
+	return event == reginfo.EventPackage
+}
+
+// Claims reports whether req is a subscription to the reg event that this S-CSCF
+// must answer. One for a user of another S-CSCF is routed like any request.
+func (n *Notifier) Claims(req *sip.Message) bool {
+	if !IsSubscribe(req) {
 		return false
 	}
 	routes, err := req.Addresses(sip.HRoute)
@@ -127,7 +133,7 @@ func (n *Notifier) open(req, resp *sip.Message) (*subscription, *sip.Refusal) {
 			"only the user, its P-CSCF and its application servers may watch %.80s", resource.AOR())
 	}
 	resp.Copy(req, sip.HRecordRoute)
-	sub := &subscription{watcher: w, since: since, dialog: compact(dialog), event: reginfo.EventPackage}
+	sub := &subscription{watcher: w, since: since, dialog: compact(dialog), reserved: seqStride, event: reginfo.EventPackage}
 	if _, params := sip.SplitParams(req.Get(sip.HEvent)); params.Has("id") {
 		sub.event += ";id=" + sip.QuoteIfNeeded(params.Get("id"))
 	}

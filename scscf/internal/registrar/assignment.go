@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/sip"
@@ -57,16 +58,21 @@ func (r *Registrar) assign(ctx context.Context, req *request, held *location.Set
 	return profile, err
 }
 
-// tell sends a SAR whose failure changes nothing here.
-func (r *Registrar) tell(ctx context.Context, impi, impu string, kind cx.AssignmentType) {
-	if _, err := r.sar(ctx, impi, impu, kind, true); err != nil && !errors.Is(err, context.Canceled) {
+// tell sends a SAR whose failure changes nothing here, and reports whether the HSS answered.
+func (r *Registrar) tell(ctx context.Context, impi, impu string, kind cx.AssignmentType) bool {
+	_, err := r.sar(ctx, impi, impu, kind, true)
+	if err != nil && !errors.Is(err, context.Canceled) {
 		r.Element.Log.Warn().Err(err).Str("impi", impi).Msg("the HSS was not told that a user is not registered")
 	}
+	_, refused := errors.AsType[cx.Result](err)
+	return err == nil || refused
 }
 
 // unassign tells the HSS of each set that a change has de-registered, unless it
-// has registered again since. It runs in the user's turn.
-func (r *Registrar) unassign(ctx context.Context, change location.Change) {
+// has registered again since. It runs in the user's turn, and reports whether the
+// HSS has heard it all.
+func (r *Registrar) unassign(ctx context.Context, change location.Change) bool {
+	heard := true
 	var told []*location.Profile
 	for _, e := range change.Ended {
 		now := setOf(r.Users.Sets(change.IMPI), e.Set.Profile)
@@ -74,8 +80,9 @@ func (r *Registrar) unassign(ctx context.Context, change location.Change) {
 			continue
 		}
 		told = append(told, e.Set.Profile)
-		r.tell(ctx, change.IMPI, nameOf(e), deregistrationType(e.Reason, now != nil))
+		heard = r.tell(ctx, change.IMPI, nameOf(e), deregistrationType(e.Reason, now != nil)) && heard
 	}
+	return heard
 }
 
 // nameOf returns the identity that was registered, or the default one if the HSS
@@ -119,8 +126,23 @@ func (r *Registrar) lapsed(change location.Change) {
 	}
 	if reason := change.Ended[0].Reason; reason == location.Expired || reason == location.FlowFailed {
 		r.send(r.farewells(change))
-		r.later(change.IMPI, func(ctx context.Context) { r.unassign(ctx, change) })
+		r.unassignLater(change, hssPause)
 	}
+}
+
+// unassignLater tries again for some minutes, since after a restart bindings
+// expire before the HSS is connected.
+func (r *Registrar) unassignLater(change location.Change, pause time.Duration) {
+	const longestPause = 3 * time.Minute
+	heard := false
+	r.background(change.IMPI, func(ctx context.Context) error {
+		heard = r.unassign(ctx, change)
+		return nil
+	}, func(c *transaction.Call, _ error) {
+		if !heard && pause < longestPause {
+			c.After(pause, func() { r.unassignLater(change, 2*pause) })
+		}
+	})
 }
 
 // abandoned lets the HSS forget the S-CSCF that a failed authentication made it
@@ -134,12 +156,22 @@ func (r *Registrar) abandoned(impi, impu string, how cx.AssignmentType) {
 	})
 }
 
-// later runs task in the user's turn. The stack gives it a deadline, and waits
-// for it when closing.
+// later runs task in the user's turn.
 func (r *Registrar) later(impi string, task func(context.Context)) {
+	r.background(impi, func(ctx context.Context) error { task(ctx); return nil }, func(*transaction.Call, error) {})
+}
+
+// background runs task in the user's turn, and then tells done, unless the registrar
+// has been closed. The stack gives task a deadline, and waits for it when closing.
+func (r *Registrar) background(impi string, task func(context.Context) error, done func(*transaction.Call, error)) {
+	select {
+	case <-r.closed:
+		return
+	default:
+	}
 	r.Node.Stack().Do("registrar "+impi, func(c *transaction.Call) {
 		transaction.Await(c, func(ctx context.Context) (struct{}, error) {
-			return struct{}{}, r.turns.take(ctx, impi, func() error { task(ctx); return nil })
-		}, func(struct{}, error) {})
+			return struct{}{}, r.turns.take(ctx, impi, func() error { return task(ctx) })
+		}, func(_ struct{}, err error) { done(c, err) })
 	})
 }

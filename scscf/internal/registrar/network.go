@@ -19,11 +19,13 @@ type selector func(*location.Set, *location.Binding) bool
 // Deregister ends the bindings of a set, and tells the HSS (5.4.1.5).
 func (r *Registrar) Deregister(ctx context.Context, set *location.Set) error {
 	return r.turns.take(ctx, set.IMPI, func() error {
-		r.unassign(ctx, r.end(set.IMPI, location.Rejected, func(in *location.Set, b *location.Binding) bool {
-			return in.Overlaps(set.Profile) && !b.Emergency
-		}))
-		return nil
+		r.unassign(ctx, r.endSet(set, location.Rejected))
+		return r.Users.Sync(ctx)
 	})
+}
+
+func (r *Registrar) endSet(set *location.Set, reason location.Reason) location.Change {
+	return r.end(set.IMPI, reason, func(in *location.Set, b *location.Binding) bool { return in.Overlaps(set.Profile) && !b.Emergency })
 }
 
 func (r *Registrar) end(impi string, reason location.Reason, chosen selector) location.Change {
@@ -88,6 +90,13 @@ func (r *Registrar) Terminate(ctx context.Context, rtr cx.RTR) (cx.RTA, error) {
 	for _, impi := range impis {
 		r.auth.Forget(impi)
 		err := r.turns.take(ctx, impi, func() error {
+			if reason == location.Moved && r.Users.Pool { // the new S-CSCF goes on with the same bindings
+				r.Users.Yield(impi)
+				return nil
+			}
+			if r.Users.Pool {
+				_, _ = r.reconcile(ctx, impi) // in doubt, the HSS is obeyed
+			}
 			change := r.end(impi, reason, func(set *location.Set, b *location.Binding) bool { return named(set) && !b.Emergency })
 			someGone = someGone || len(change.After) < len(change.Before)
 			return nil

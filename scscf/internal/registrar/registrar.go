@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/imscore/imscore/scscf/internal/auth"
 	"github.com/imscore/imscore/scscf/internal/ifc"
 	"github.com/imscore/imscore/scscf/internal/location"
+	"github.com/imscore/imscore/scscf/internal/record"
 )
 
 // The causes that the registrar decides.
@@ -27,6 +29,7 @@ const (
 	CauseOutOfOrder     sip.Cause = "register-out-of-order"
 	CauseAllBarred      sip.Cause = "all-identities-barred"
 	CauseEmergencyStays sip.Cause = "emergency-deregistration"
+	CauseStoreFailed    sip.Cause = "store-failed"
 )
 
 // Config is what a registrar works with. scscf.Config explains the policy.
@@ -37,6 +40,8 @@ type Config struct {
 	Users    *location.Store
 	Criteria *ifc.Evaluator
 	HSS      cx.HSS
+	// Adopted takes over what goes with the sets of a user from another S-CSCF of the pool.
+	Adopted func(context.Context, []*location.Set) error
 
 	Auth                               auth.Policy
 	MinExpires, MaxExpires, ReauthTime time.Duration
@@ -50,6 +55,8 @@ type Registrar struct {
 	serverName string
 	auth       *auth.Authenticator
 	turns      turns
+	closed     chan struct{}
+	close      func()
 	sequence   atomic.Uint32 // the CSeq of third-party REGISTERs
 	run        string        // makes their Call-IDs differ from those before a restart
 }
@@ -57,6 +64,11 @@ type Registrar struct {
 // New returns a registrar.
 func New(config Config) *Registrar {
 	r := &Registrar{Config: config, serverName: config.Element.URI().String(), run: sip.NewToken()}
+	r.closed = make(chan struct{})
+	r.close = sync.OnceFunc(func() { close(r.closed) })
+	if r.Users.Pool {
+		r.Users.Fence(r.fence)
+	}
 	r.auth = auth.New(config.Element, config.HSS, config.Auth, r.abandoned)
 	r.Users.Watch(r.lapsed)
 	r.Users.Watch(r.log)
@@ -64,7 +76,10 @@ func New(config Config) *Registrar {
 }
 
 // Close stops the timers.
-func (r *Registrar) Close() { r.auth.Close() }
+func (r *Registrar) Close() {
+	r.close()
+	r.auth.Close()
+}
 
 // result is what became of a REGISTER that was not refused.
 type result struct {
@@ -92,6 +107,12 @@ func (r *Registrar) Handle(tx *transaction.Server) {
 
 // process does all that may have to wait.
 func (r *Registrar) process(ctx context.Context, req *request) (res result, err error) {
+	if r.Users.Pool {
+		// A challenge would move a user whom the HSS has elsewhere, and its answer then take the record.
+		if err := r.Claim(ctx, req.impi); err != nil && !errors.Is(err, ErrElsewhere) && !errors.Is(err, record.ErrDamaged) {
+			return result{}, r.storeFailed(req.impi, err)
+		}
+	}
 	sets := r.Users.Sets(req.impi)
 	if err := r.checkFlowLimit(req, req.set(sets)); err != nil {
 		return result{}, err

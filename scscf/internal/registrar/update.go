@@ -3,10 +3,12 @@ package registrar
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/reginfo"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/scscf/internal/auth"
@@ -31,7 +33,7 @@ func (r *Registrar) update(ctx context.Context, req *request, res *result) (err 
 			return err
 		}
 	}
-	res.change, err = r.Users.Update(req.impi, func(d *location.Draft) (err error) {
+	res.change, err = r.Users.UpdateDurably(ctx, req.impi, func(d *location.Draft) (err error) {
 		if err := countNonce(d, res.Proof); err != nil {
 			return err
 		}
@@ -43,7 +45,12 @@ func (r *Registrar) update(ctx context.Context, req *request, res *result) (err 
 		}
 		return err
 	})
-	if err != nil {
+	if errors.Is(err, location.ErrNotStored) {
+		if res.set == nil {
+			r.abandoned(req.impi, req.impu, cx.AdministrativeDeregistration)
+		}
+		return r.storeFailed(req.impi, err)
+	} else if err != nil {
 		return err
 	}
 	res.set = cmp.Or(req.set(res.change.After), res.set)

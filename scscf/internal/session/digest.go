@@ -13,6 +13,7 @@ import (
 	"github.com/imscore/imscore/pkg/digest"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
+	"github.com/imscore/imscore/scscf/internal/auth"
 	"github.com/imscore/imscore/scscf/internal/location"
 )
 
@@ -45,11 +46,19 @@ func (r *Router) verify(relay *proxy.Relay, binding *location.Binding, credentia
 	exchange := digest.ExchangeOf(algorithm, credentials, req)
 	hash := slices.IndexFunc(security.Digest.Hashes, func(h cx.DigestHash) bool { return h.Algorithm == algorithm })
 	count, err := strconv.ParseUint(exchange.NonceCount, 16, 32)
-	switch {
-	case hash < 0 || err != nil || exchange.QOP == "" || exchange.CNonce == "" ||
-		credentials.Get("username") != security.Username || !covers(exchange.URI, req.RequestURI):
+	// The nonce comes first, or one who forges the phone's address could guess, and have it slowed.
+	if hash < 0 || err != nil || exchange.QOP == "" || exchange.CNonce == "" || !r.nonces.known(binding, exchange.Nonce) ||
+		credentials.Get("username") != security.Username || !covers(exchange.URI, req.RequestURI) {
 		r.challenge(relay, binding, true) // 5.4.3.6.2
-	case !exchange.Verify(security.Digest.Hashes[hash].HA1, credentials.Get("response")):
+		return false
+	}
+	right, tooSoon := r.guesses.Try(binding.IMPI, auth.Source(r.Element, req), func() bool {
+		return exchange.Verify(security.Digest.Hashes[hash].HA1, credentials.Get("response"))
+	})
+	switch {
+	case tooSoon != nil:
+		relay.Refuse(tooSoon)
+	case !right:
 		relay.Refuse(sip.Refuse(sip.StatusForbidden, CauseWrongPassword,
 			"the response in Proxy-Authorization does not match the password of %.100s", binding.IMPI))
 	case !r.nonces.spend(binding, exchange.Nonce, uint32(count), r.NonceLifetime):
@@ -64,10 +73,10 @@ func (r *Router) verify(relay *proxy.Relay, binding *location.Binding, credentia
 func takeCredentials(req *sip.Message, realm string) (ours *sip.Auth) {
 	var others []string
 	for line := range req.Lines(sip.HProxyAuthorization) {
-		if auth, err := sip.ParseAuth(line); err != nil || !auth.IsDigest() || auth.Get("realm") != realm {
+		if c, err := sip.ParseAuth(line); err != nil || !c.IsDigest() || c.Get("realm") != realm {
 			others = append(others, line)
 		} else if ours == nil {
-			ours = &auth
+			ours = &c
 		}
 	}
 	req.Set(sip.HProxyAuthorization, others...)
@@ -90,15 +99,15 @@ func (r *Router) challenge(relay *proxy.Relay, binding *location.Binding, stale 
 	secret, resp := binding.Security.Digest, sip.NewResponse(relay.Request(), sip.StatusProxyAuthRequired)
 	value := r.nonces.issue(binding.ID, r.Node.Stack().Timers().Timeout())
 	for _, h := range secret.Hashes {
-		auth := sip.Auth{Scheme: "Digest"}
-		auth.Set("realm", secret.Realm)
-		auth.Set("nonce", value)
-		auth.SetToken("algorithm", string(h.Algorithm))
-		auth.Set("qop", cmp.Or(secret.QOP, "auth"))
+		line := sip.Auth{Scheme: "Digest"}
+		line.Set("realm", secret.Realm)
+		line.Set("nonce", value)
+		line.SetToken("algorithm", string(h.Algorithm))
+		line.Set("qop", cmp.Or(secret.QOP, "auth"))
 		if stale {
-			auth.SetToken("stale", "true")
+			line.SetToken("stale", "true")
 		}
-		resp.Add(sip.HProxyAuthenticate, auth.String())
+		resp.Add(sip.HProxyAuthenticate, line.String())
 	}
 	relay.Respond(resp)
 }
@@ -138,6 +147,13 @@ func (t *nonces) issue(id location.BindingID, await time.Duration) string {
 	own := t.of(id)
 	own.issued = append(own.issued[max(len(own.issued)-maxNonces+1, 0):], n)
 	return n.value
+}
+
+// known reports whether a nonce has been sent to a binding.
+func (t *nonces) known(b *location.Binding, value string) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return value == b.Security.Nonce || slices.ContainsFunc(t.of(b.ID).issued, func(n nonce) bool { return n.value == value })
 }
 
 // spend reports whether a nonce is valid and its count is new.

@@ -11,7 +11,8 @@ import (
 
 const odiPrefix = "odi-"
 
-func isODI(routeUser string) bool { return strings.HasPrefix(routeUser, odiPrefix) }
+// IsODI reports whether the user part of a Route entry is an original dialog identifier.
+func IsODI(routeUser string) bool { return strings.HasPrefix(routeUser, odiPrefix) }
 
 // chain is what an original dialog identifier stands for (5.4.3.4). It does not
 // change, so a B2BUA may bring it back on any Call-ID, and more than once.

@@ -7,6 +7,7 @@ import (
 	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/ims"
 	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/scscf/internal/auth"
 	"github.com/imscore/imscore/scscf/internal/location"
 )
 
@@ -66,7 +67,7 @@ func (p *pass) originate() {
 }
 
 // askToRegisterAgain answers a phone whose registration this S-CSCF does not
-// have, as after a restart (5.4.3.2 items I to III).
+// have and cannot get (5.4.3.2 items I to III).
 func (p *pass) askToRegisterAgain() {
 	refusal := sip.Refuse(sip.StatusServerTimeout, CauseRegistrationLost, "the Service-Route belongs to no registration; register again")
 	resp := p.Node.Refusal(p.request(), refusal)
@@ -84,6 +85,9 @@ func (p *pass) checkAccess() *sip.Refusal {
 		return sip.Refuse(sip.StatusForbidden, CauseEmergencyOnly, "an emergency registration allows only emergency requests")
 	}
 	if binding.Security.Scheme != cx.SchemeGIBA {
+		return nil
+	}
+	if isDetour(p.relay) && binding.Security.Address.Contains(auth.Source(p.Element, req)) {
 		return nil
 	}
 	// The phone's Via is the one below those of the proxies on its Path.

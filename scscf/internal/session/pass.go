@@ -166,7 +166,7 @@ func hssUnavailable(err error) *sip.Refusal {
 func (p *pass) copyFor(to dialog.Link) *sip.Message {
 	req := p.request().Clone()
 	if p.session != nil { // 5.4.3.2 step 13, 5.4.3.3 step 13
-		req.Push(sip.HRecordRoute, p.Element.Route(p.session.Token).Bracketed())
+		req.Push(sip.HRecordRoute, p.session.Entry())
 	}
 	p.offerChargingAddresses(req)
 	prepare(req, to, charge{icid: p.icid, origIOI: p.ioi[to]})

@@ -16,6 +16,7 @@ import (
 	"github.com/imscore/imscore/scscf/internal/dialplan"
 	"github.com/imscore/imscore/scscf/internal/ifc"
 	"github.com/imscore/imscore/scscf/internal/location"
+	"github.com/imscore/imscore/scscf/internal/throttle"
 )
 
 // The causes that this package decides.
@@ -73,10 +74,11 @@ type Policy struct {
 // Router handles requests. It is safe for concurrent use.
 type Router struct {
 	Config
-	domain string
-	chains chains
-	ioi    map[dialog.Link]string
-	nonces nonces
+	domain  string
+	chains  chains
+	ioi     map[dialog.Link]string
+	nonces  nonces
+	guesses throttle.Table
 }
 
 // New returns a router.
@@ -112,8 +114,10 @@ func (r *Router) Handle(tx *transaction.Server) {
 		r.inDialog(relay)
 	case fromPhone:
 		r.newPass(relay, dialog.Access).fromPhone(binding)
-	case isODI(route.User):
+	case IsODI(route.User):
 		r.newPass(relay, dialog.Server).fromServer(route.User)
+	case isDetour(relay):
+		r.newPass(relay, dialog.Access).fromPhoneByDetour()
 	case route.Params.Has("orig"):
 		r.newPass(relay, dialog.Server).onBehalfOfUser()
 	case req.Method == sip.Options && req.RequestURI.User == "" && r.Engine.Owns(req.RequestURI):

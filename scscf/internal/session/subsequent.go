@@ -15,7 +15,11 @@ func (r *Router) inDialog(relay *proxy.Relay) {
 	req, token := relay.Request(), relay.Route().User
 	d, from, refusal := r.Dialogs.Find(token, req)
 	if refusal != nil {
-		relay.Refuse(refusal)
+		if far, ok := r.Dialogs.Inherited(relay.Route(), req); ok {
+			r.inherited(relay, far)
+		} else {
+			relay.Refuse(refusal)
+		}
 		return
 	}
 	if !r.trusts(req.Flow) {
@@ -34,7 +38,7 @@ func (r *Router) inDialog(relay *proxy.Relay) {
 		return
 	}
 	if req.Method.RefreshesTarget() {
-		out.Push(sip.HRecordRoute, r.Element.Route(token).Bracketed())
+		out.Push(sip.HRecordRoute, d.Entry(from))
 	}
 	link := d.Neighbour(to).Link
 	prepare(out, link, charge{icid: d.ICID(), origIOI: r.ioi[link]})

@@ -1,0 +1,91 @@
+package session
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/imscore/imscore/pkg/ims"
+	"github.com/imscore/imscore/pkg/sip"
+	"github.com/imscore/imscore/pkg/sip/proxy"
+	"github.com/imscore/imscore/pkg/sip/transaction"
+	"github.com/imscore/imscore/scscf/internal/auth"
+	"github.com/imscore/imscore/scscf/internal/dialog"
+	"github.com/imscore/imscore/scscf/internal/location"
+)
+
+// A phone's request whose Service-Route leads nowhere makes a detour by the
+// I-CSCF, with "orig" as if from a server. It is still held to its registration.
+
+// isDetour tells the two apart by the type of IOI, which only a P-CSCF gives as 1 (4.5.4).
+func isDetour(relay *proxy.Relay) bool {
+	return relay.Route().Params.Has("orig") && strings.HasPrefix(ims.ChargingVectorOf(relay.Request()).Get(ims.OrigIOI), string(ims.IOIType1))
+}
+
+// fromPhoneByDetour finds the binding that the Service-Route would have named.
+func (p *pass) fromPhoneByDetour() {
+	req := p.request()
+	asserted, _ := assertedUser(req) // nobody has the zero URI
+	user, _ := p.Users.Lookup(asserted.URI)
+	if len(user.Bindings) == 0 {
+		p.askToRegisterAgain()
+		return
+	}
+	contact, _ := sip.ParseAddress(req.First(sip.HContact))
+	source := auth.Source(p.Element, req)
+	likeness := func(b *location.Binding) (n int) {
+		addr, _ := b.Contact.URI.Addr()
+		for _, sign := range [...]bool{!b.Emergency, addr == source, location.SameAddress(b.Contact.URI, contact.URI)} {
+			if n *= 2; sign {
+				n++
+			}
+		}
+		return n
+	}
+	if location.IsGRUU(contact.URI) {
+		owner, _ := p.Users.LookupGRUU(contact.URI)
+		if own := slices.DeleteFunc(owner.Bindings, func(b *location.Binding) bool { return !slices.Contains(user.Bindings, b) }); len(own) > 0 {
+			user.Bindings = own
+		}
+	}
+	p.fromPhone(slices.MaxFunc(user.Bindings, func(a, b *location.Binding) int { return likeness(a) - likeness(b) }).ID)
+}
+
+// HandOn passes to the I-CSCF a request that came by the Service-Route of a user
+// whom another S-CSCF has taken over. The phone's next refresh corrects the route.
+func (r *Router) HandOn(tx *transaction.Server, originating bool) {
+	relay := r.Engine.Begin(tx)
+	if relay == nil {
+		return
+	}
+	req := relay.Request()
+	icscf, _ := sip.ParseAddress(r.ICSCF[0]) // we wrote it
+	if originating {
+		icscf.URI.Params = icscf.URI.Params.With("orig", "")
+		vector := ims.ChargingVectorOf(req)
+		vector.With(ims.OrigIOI, ims.IOIType1.Of(strings.TrimPrefix(vector.Get(ims.OrigIOI), string(ims.IOIType1)))).Put(req)
+	}
+	req.Set(sip.HRoute, icscf.URI.Bracketed())
+	relay.Forward()
+}
+
+// Unavailable answers a request whose user's data cannot be had.
+func (r *Router) Unavailable(tx *transaction.Server) {
+	relay := r.Engine.Begin(tx)
+	if relay == nil {
+		return
+	}
+	if _, fromPhone := location.ParseRouteUser(relay.Route().User); fromPhone || isDetour(relay) {
+		r.newPass(relay, dialog.Access).askToRegisterAgain()
+		return
+	}
+	relay.Refuse(sip.Refuse(sip.StatusServerTimeout, CauseRegistrationLost, "the registration cannot be fetched from the store or confirmed with the HSS"))
+}
+
+// Yielded forgets what was held for the contacts of a user. See [location.Store.OnYield].
+func (r *Router) Yielded(sets []*location.Set) {
+	for _, set := range sets {
+		for _, b := range set.Bindings {
+			r.nonces.forget(b.ID)
+		}
+	}
+}

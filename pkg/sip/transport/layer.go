@@ -25,6 +25,7 @@ const (
 	maxQueuedBytes  = 4 << 20 // waiting to be written to one connection
 	maxUnanswered   = 256
 	dialTimeout     = 2 * time.Second
+	resendWindow    = 32 * time.Second // the life of a transaction
 	transferTimeout = 10 * time.Second // a handshake, or one message in either direction
 	// A connection that has never carried a message gets little patience. One that
 	// has must outlast a call that rings, and may stay if it is still [Layer.Wanted].
@@ -177,9 +178,11 @@ func (l *Layer) Send(flow sip.Flow, data []byte, failed func(error)) error {
 		return c.enqueue(outgoing{data, failed})
 	}
 	// The peer may have closed our connection, or rebooted, without our knowing.
-	// That deserves one new connection, unless we closed it ourselves.
+	// That deserves one new connection, unless we closed it ourselves. An ACK is
+	// never answered, so an old message must not count as lost.
+	sent := time.Now()
 	retry := func(err error) {
-		if !errors.Is(err, ErrNoFlow) && !errors.Is(err, errCannotConnect) && !errors.Is(err, errPeerTooSlow) {
+		if time.Since(sent) < resendWindow && !errors.Is(err, ErrNoFlow) && !errors.Is(err, errCannotConnect) && !errors.Is(err, errPeerTooSlow) {
 			err = l.sendAnew(p, flow, outgoing{data, failed})
 		}
 		if err != nil {

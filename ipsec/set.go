@@ -33,6 +33,8 @@ type Set struct {
 	Local, Remote Endpoint
 	Suite         Suite
 	Keys          Keys
+	// Epoch is 0 unless an earlier process made the set. The peer need not know it.
+	Epoch Epoch
 }
 
 // SA is one ESP association in transport mode. It covers UDP and TCP.
@@ -69,6 +71,10 @@ type Counters struct {
 // The caller keeps each (local address and port, remote address and port) and
 // each local SPI unique among installed sets. Remote SPIs may repeat, even at
 // one address: a phone that reboots offers the same ones again.
+//
+// After a restart the caller first installs the sets that it has kept, each in a
+// later [Epoch]. SAs that the kernel still has are adopted as they stand. The
+// first socket, or set of epoch 0, removes whatever else killed processes left.
 type Backend interface {
 	socket.Network
 	// Name is "xfrm" or "esp".

@@ -69,6 +69,8 @@ func Open(mode Mode, system socket.System, addrs []netip.Addr) (ipsec.Backend, e
 	if mode != XFRM {
 		b, err := esp.Open(esp.Config{System: system})
 		if err == nil {
+			// The last run may have used xfrm. This fails in a kernel without it, which has no orphans.
+			_ = xfrm.RemoveOrphans(xfrm.Config{System: system})
 			return b, nil
 		}
 		if err = fmt.Errorf("esp: %w", err); reasons != nil {

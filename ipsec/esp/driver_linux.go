@@ -89,6 +89,9 @@ func (d *driver) Unprotect(port netip.AddrPort) error {
 	return nil
 }
 
+// Settle has nothing to do: no SA of this back end outlives its process.
+func (d *driver) Settle() error { return nil }
+
 func (d *driver) Close() (err error) {
 	for _, w := range d.wires() {
 		err = errors.Join(err, w.conn.Close())

@@ -58,7 +58,7 @@ func (o *outbound) send(d datagram) {
 	if e == nil {
 		return
 	}
-	sequence, ok := e.sent[side].Next()
+	sequence, ok := e.sent[side].Next(e.set.Epoch)
 	if !ok {
 		return
 	}

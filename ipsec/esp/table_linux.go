@@ -39,7 +39,7 @@ func (e *entry) outbound(s side) ipsec.SA { return e.set.SAs()[1+s] }
 // newSender starts the GCM IVs of a set's outbound SAs. Its last two bits make
 // them differ among the four SAs that share the keys: one tells the two ends
 // apart, and one is left for the side. The rest is random, for a set that is
-// installed a second time.
+// installed a second time in one epoch. The sequence number completes the IV.
 func newSender(set ipsec.Set) uint32 {
 	sender := rand.Uint32() << 2
 	if set.Local.Server().Compare(set.Remote.Server()) > 0 {

@@ -25,6 +25,7 @@ type driver struct {
 	system socket.System
 	kernel *netlink.Handle
 	raw    *nl.SocketHandle // for the one request that kernel cannot make
+	estate *estate          // nil once settled
 }
 
 func open(system socket.System) (backend, error) {
@@ -37,9 +38,7 @@ func open(system socket.System) (backend, error) {
 	if err := system.Do(d.probe); err != nil {
 		return nil, errors.Join(explain(err), d.Close())
 	}
-	if err := d.removeOrphans(netip.AddrPort{}); err != nil {
-		return nil, errors.Join(err, d.Close())
-	}
+	d.estate = &estate{ports: map[netip.AddrPort]bool{}, resumed: map[path]bool{}}
 	return protect.New(system, d), nil
 }
 
@@ -94,10 +93,15 @@ func (d *driver) Protect(port netip.AddrPort) error {
 	if port.Addr().IsLoopback() {
 		return errLoopback
 	}
+	if d.estate != nil {
+		if inherited, err := d.inherit(port); inherited || err != nil {
+			return err
+		}
+	}
 	in, out := portPolicies(port)
 	err := d.kernel.XfrmPolicyAdd(in)
 	if errors.Is(err, unix.EEXIST) {
-		if err = d.removeOrphans(port); err == nil {
+		if err = d.sweep(func(p path) bool { return p.local == port }); err == nil {
 			err = d.kernel.XfrmPolicyAdd(in)
 		}
 	}
@@ -113,6 +117,10 @@ func (d *driver) Protect(port netip.AddrPort) error {
 }
 
 func (d *driver) Unprotect(port netip.AddrPort) error {
+	if d.estate != nil && d.estate.ports[port] {
+		delete(d.estate.ports, port)
+		return d.clear(func(p path) bool { return p.local == port })
+	}
 	in, out := portPolicies(port)
 	return errors.Join(gone(d.kernel.XfrmPolicyDel(out)), gone(d.kernel.XfrmPolicyDel(in)))
 }

@@ -10,21 +10,39 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/imscore/imscore/ipsec/internal/protect"
+	"github.com/imscore/imscore/pkg/socket"
 )
 
-// removeOrphans deletes our states and policies on every port that no live back
-// end has locked, and on claimed, which this one has just locked. It is the
-// only operation that lists the kernel's tables.
-func (d *driver) removeOrphans(claimed netip.AddrPort) error {
+func removeOrphans(system socket.System) error {
+	d := &driver{system: system}
+	if err := system.Do(d.connect); err != nil {
+		return err
+	}
+	return errors.Join(d.sweep(nil), d.Close())
+}
+
+// Settle deletes the orphans, among them what no set has claimed on an inherited port.
+func (d *driver) Settle() error {
+	var unclaimed func(path) bool
+	if d.estate.states = nil; len(d.estate.ports) > 0 {
+		unclaimed = d.estate.unclaimed
+	}
+	err := d.sweep(unclaimed)
+	if err == nil {
+		d.estate = nil
+	}
+	return err
+}
+
+// sweep deletes our states and policies on every port that no live back end has
+// locked, and those that also picks, if it is set, on ports that this one has.
+func (d *driver) sweep(also func(path) bool) error {
 	dead := map[netip.AddrPort]io.Closer{}
 	defer func() {
 		for _, lock := range dead {
 			_ = lock.Close() // nothing was written
 		}
 	}()
-	if claimed.IsValid() {
-		dead[claimed] = io.NopCloser(nil)
-	}
 	// A port's inbound policy is the first to be added and the last to go.
 	policies, err := d.ourPolicies()
 	for _, p := range policies {
@@ -35,8 +53,8 @@ func (d *driver) removeOrphans(claimed netip.AddrPort) error {
 			dead[destination(&p)] = lock
 		}
 	}
-	if err == nil && len(dead) > 0 {
-		err = d.clearPorts(func(port netip.AddrPort) bool { return dead[port] != nil })
+	if err == nil && (len(dead) > 0 || also != nil) {
+		err = d.clear(func(p path) bool { return dead[p.local] != nil || also != nil && also(p) })
 	}
 	if err != nil {
 		return fmt.Errorf("cannot remove what an earlier run left in the kernel: %w", err)
@@ -44,30 +62,24 @@ func (d *driver) removeOrphans(claimed netip.AddrPort) error {
 	return nil
 }
 
-func (d *driver) clearPorts(dead func(netip.AddrPort) bool) error {
-	// The lists are taken after the locks, when nobody else changes these ports.
+// clear deletes those of our entries that are orphans. Their ports must be
+// locked, so that nobody else changes them once they have been listed.
+func (d *driver) clear(orphan func(path) bool) error {
 	states, err := d.kernel.XfrmStateList(netlink.FAMILY_ALL)
 	if err != nil {
 		return err
 	}
 	policies, err := d.ourPolicies()
 	for _, s := range states {
-		local := source(s.Selector)
-		if s.ReplayWindow > 0 { // inbound
-			local = destination(s.Selector)
-		}
-		if s.Reqid == reqid && dead(local) {
+		if s.Reqid == reqid && orphan(statePath(&s)) {
 			err = errors.Join(err, gone(d.kernel.XfrmStateDel(&s)))
 		}
 	}
-	for _, p := range policies {
-		if p.Dir == netlink.XFRM_DIR_OUT && dead(source(&p)) {
-			err = errors.Join(err, gone(d.kernel.XfrmPolicyDel(&p)))
-		}
-	}
-	for _, p := range policies {
-		if p.Dir == netlink.XFRM_DIR_IN && dead(destination(&p)) {
-			err = errors.Join(err, gone(d.kernel.XfrmPolicyDel(&p)))
+	for _, dir := range []netlink.Dir{netlink.XFRM_DIR_OUT, netlink.XFRM_DIR_IN} {
+		for _, p := range policies {
+			if p.Dir == dir && orphan(policyPath(&p)) {
+				err = errors.Join(err, gone(d.kernel.XfrmPolicyDel(&p)))
+			}
 		}
 	}
 	return err
@@ -81,13 +93,17 @@ func (d *driver) ourPolicies() (ours []netlink.XfrmPolicy, err error) {
 			return nil, err
 		}
 		for _, p := range policies {
-			blocks := p.Priority == portPriority && p.Action == netlink.XFRM_POLICY_BLOCK && p.Dir == netlink.XFRM_DIR_OUT
-			if blocks || len(p.Tmpls) == 1 && p.Tmpls[0].Reqid == reqid {
+			if tagged(&p) {
 				ours = append(ours, p)
 			}
 		}
 	}
 	return ours, nil
+}
+
+func tagged(p *netlink.XfrmPolicy) bool {
+	blocks := p.Priority == portPriority && p.Action == netlink.XFRM_POLICY_BLOCK && p.Dir == netlink.XFRM_DIR_OUT
+	return blocks || len(p.Tmpls) == 1 && p.Tmpls[0].Reqid == reqid
 }
 
 func source(p *netlink.XfrmPolicy) netip.AddrPort      { return addrPort(p.Src, p.SrcPort) }

@@ -9,3 +9,5 @@ import (
 )
 
 func open(socket.System) (backend, error) { return nil, errors.New("it works only on Linux") }
+
+func removeOrphans(socket.System) error { return nil }

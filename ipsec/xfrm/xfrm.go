@@ -18,8 +18,7 @@ type Backend struct{ backend }
 
 type backend = ipsec.Backend
 
-// Open makes sure that the kernel accepts an SA, and removes what back ends
-// that were killed have left in it.
+// Open makes sure that the kernel accepts an SA.
 func Open(config Config) (*Backend, error) {
 	b, err := open(config.System)
 	if err != nil {
@@ -27,3 +26,7 @@ func Open(config Config) (*Backend, error) {
 	}
 	return &Backend{b}, nil
 }
+
+// RemoveOrphans removes what killed back ends have left in the kernel. Call it
+// before another kind of back end takes their ports, which their policies block.
+func RemoveOrphans(config Config) error { return removeOrphans(config.System) }

@@ -38,6 +38,7 @@ func contract(t *testing.T, mode backend.Mode) {
 		{"a failed install changes nothing", failedInstall},
 		{"a port is protected only while it is in use", portLife},
 		{"GCM IVs never repeat in a set", uniqueIVs},
+		{"a set that is put back goes on from a higher number", putBack},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()

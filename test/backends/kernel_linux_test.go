@@ -33,6 +33,10 @@ func TestXFRMAgainstESP(t *testing.T) {
 	t.Run("foreign entries survive", foreignEntries)
 	t.Run("the kernel has a backstop", kernelBackstop)
 	t.Run("a restart clears a killed run", func(t *testing.T) { restart(t, backend.XFRM) })
+	t.Run("a restart adopts the sets that it kept", adoption)
+	t.Run("a state that another run has overtaken is not adopted", overtaken)
+	t.Run("a change of back end keeps the numbers rising", changeOfBackend)
+	t.Run("a state ends with its epoch", kernelEpochLimit)
 	t.Run("esp works in a kernel that has ESP", sameHost)
 }
 
@@ -143,7 +147,10 @@ func restart(t *testing.T, mode backend.Mode) {
 			t.Fatal("the killed process left nothing to clear")
 		}
 		again := newNode(t, mode, neighbour.host, neighbour.addr)
-		sameEntries(t, "after Open", kernelEntries(t, neighbour.host), before)
+		first, err := again.ListenUDP(netip.AddrPortFrom(again.addr, 0))
+		check(t, err)
+		check(t, first.Close())
+		sameEntries(t, "after the first socket", kernelEntries(t, neighbour.host), before)
 
 		// This time the back end is open before the other is killed.
 		if mode == backend.XFRM {
@@ -162,7 +169,7 @@ func victimSet(addr netip.Addr, n uint16) ipsec.Set {
 	end := func(addr netip.Addr, base uint16) ipsec.Endpoint {
 		return ipsec.Endpoint{Addr: addr, ClientPort: base, ServerPort: base + 1, ClientSPI: ipsec.SPI(base), ServerSPI: ipsec.SPI(base + 1)}
 	}
-	return ipsec.Set{Local: end(addr, 5062+2*n), Remote: end(addr.Next(), 7000+2*n), Suite: aesCBC}
+	return ipsec.Set{Local: end(addr, 5062+2*n), Remote: end(addr.Next(), 7000+2*n), Suite: aesGCM}
 }
 
 // startVictim starts a process that holds two sets, and returns what kills it.
@@ -195,6 +202,9 @@ func victim(arguments string) {
 	if err = errors.Join(err, openErr); err == nil {
 		first, second := victimSet(netip.MustParseAddr(address), 0), victimSet(netip.MustParseAddr(address), 1)
 		err = errors.Join(b.Install(first, 3*time.Second), b.Extend(first, lifetime), b.Install(second, 3*time.Second))
+	}
+	if err == nil {
+		err = echo(b, victimSet(netip.MustParseAddr(address), 0))
 	}
 	fmt.Println(err)
 	_, _ = io.Copy(io.Discard, os.Stdin)

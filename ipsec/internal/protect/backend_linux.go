@@ -25,6 +25,9 @@ type Driver interface {
 	Unprotect(port netip.AddrPort) error
 	// Install adds all four SAs or none. lifetime is for SAs that outlive the process.
 	Install(set ipsec.Set, lifetime time.Duration) (SAs, error)
+	// Settle removes what killed processes left and Install has not adopted. It
+	// is called before the first socket or new set.
+	Settle() error
 	Close() error
 }
 
@@ -50,6 +53,7 @@ type Backend struct {
 
 	mu      sync.Mutex
 	closed  bool
+	settled bool
 	sets    map[ipsec.SPI]*installed // by local server SPI
 	ports   map[netip.AddrPort]*port
 	sockets map[io.Closer]struct{}
@@ -90,6 +94,11 @@ func (b *Backend) Install(set ipsec.Set, lifetime time.Duration) error {
 	if b.sets[local.ServerSPI] != nil {
 		return fmt.Errorf("SPI %d is in use", local.ServerSPI)
 	}
+	if set.Epoch == 0 {
+		if err := b.settle(); err != nil {
+			return err
+		}
+	}
 	server, err := b.hold(local.Server())
 	if err != nil {
 		return err
@@ -106,6 +115,14 @@ func (b *Backend) Install(set ipsec.Set, lifetime time.Duration) error {
 	in.backstop = time.AfterFunc(lifetime, func() { b.lapse(in) })
 	b.sets[local.ServerSPI] = in
 	return nil
+}
+
+func (b *Backend) settle() (err error) {
+	if !b.settled && !b.closed {
+		err = b.driver.Settle()
+		b.settled = err == nil
+	}
+	return err
 }
 
 func validate(set ipsec.Set) error {

@@ -48,6 +48,13 @@ func (b *Backend) track(p *port, closeSocket func() error) io.Closer {
 	return h
 }
 
+func (b *Backend) holdForSocket(local netip.AddrPort) (*port, error) {
+	if err := b.settle(); err != nil {
+		return nil, err
+	}
+	return b.hold(local)
+}
+
 type packetConn struct {
 	socket.PacketConn
 	handle io.Closer
@@ -59,7 +66,7 @@ func (c packetConn) Close() error { return c.handle.Close() }
 func (b *Backend) ListenUDP(local netip.AddrPort) (socket.PacketConn, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	p, err := b.hold(local)
+	p, err := b.holdForSocket(local)
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +95,7 @@ type listener struct {
 func (b *Backend) ListenTCP(local netip.AddrPort) (net.Listener, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	p, err := b.hold(local)
+	p, err := b.holdForSocket(local)
 	if err != nil {
 		return nil, err
 	}
@@ -112,7 +119,7 @@ func (l *listener) Accept() (net.Conn, error) {
 // DialTCP implements [socket.Network]. The local address cannot be left out.
 func (b *Backend) DialTCP(ctx context.Context, local, remote netip.AddrPort) (net.Conn, error) {
 	b.mu.Lock()
-	p, err := b.hold(local)
+	p, err := b.holdForSocket(local)
 	if err != nil {
 		b.mu.Unlock()
 		return nil, err

@@ -93,18 +93,20 @@ func TestWindowAgreesWithAFullRecord(t *testing.T) {
 	})
 }
 
-func TestSequenceNumbersStartAtOneAndNeverWrap(t *testing.T) {
-	var c Counter
-	if n, ok := c.Next(); n != 1 || !ok {
-		t.Errorf("the first is %d, %v", n, ok)
-	}
-	c = math.MaxUint32 - 1
-	if n, ok := c.Next(); n != math.MaxUint32 || !ok {
-		t.Errorf("the last is %d, %v", n, ok)
-	}
-	for range 2 {
-		if n, ok := c.Next(); ok {
-			t.Errorf("after the last came %d", n)
+func TestSequenceNumbersKeepToTheirEpochAndNeverWrap(t *testing.T) {
+	for epoch, want := range map[ipsec.Epoch][2]uint32{0: {1, 0xffffff}, 1: {0x1000001, 0x1ffffff}, 255: {0xff000001, math.MaxUint32}} {
+		var c Counter
+		if n, ok := c.Next(epoch); n != want[0] || !ok {
+			t.Errorf("the first of epoch %d is %#x, %v", epoch, n, ok)
+		}
+		c = ipsec.EpochSize - 2
+		if n, ok := c.Next(epoch); n != want[1] || !ok {
+			t.Errorf("the last of epoch %d is %#x, %v", epoch, n, ok)
+		}
+		for range 2 {
+			if n, ok := c.Next(epoch); ok {
+				t.Errorf("after the last of epoch %d came %#x", epoch, n)
+			}
 		}
 	}
 }

@@ -1,6 +1,6 @@
 package packet
 
-import "math"
+import "github.com/imscore/imscore/ipsec"
 
 // WindowSize is how far behind the newest packet another may arrive (RFC 4303 3.4.3).
 const WindowSize = 64
@@ -26,14 +26,16 @@ func (w *Window) Accept(sequence uint32) {
 	w.seen |= 1 << (w.newest - sequence)
 }
 
-// Counter is the last sequence number that an outbound SA has used.
+// Counter is how many sequence numbers an outbound SA has used.
 type Counter uint32
 
-// Next reports false once the numbers are used up: they never wrap (RFC 4303 3.3.3).
-func (c *Counter) Next() (uint32, bool) {
-	if *c == math.MaxUint32 {
+// Next reports false once the epoch's numbers are used up: they never wrap
+// (RFC 4303 3.3.3), and never reach those of a later run.
+func (c *Counter) Next(epoch ipsec.Epoch) (uint32, bool) {
+	first, last := epoch.Range()
+	if uint32(*c) > last-first {
 		return 0, false
 	}
 	*c++
-	return uint32(*c), true
+	return first + uint32(*c) - 1, true
 }

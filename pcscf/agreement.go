@@ -81,7 +81,7 @@ func (a *attempt) agreeProtected() *sip.Refusal {
 func (a *attempt) protectionOver(over access.Arrival) ims.Protection {
 	switch slot := over.Entry.Slot; {
 	case slot == ipsec.Temporary && a.hasResponse(),
-		slot == ipsec.New && (!a.hasResponse() || a.credential("nonce") == over.Nonce):
+		slot == ipsec.New && over.Entry.Set.Epoch < wornEpoch && (!a.hasResponse() || a.credential("nonce") == over.Nonce):
 		return ims.IPsecProtected
 	}
 	return ims.Unprotected
@@ -205,6 +205,9 @@ func (p *PCSCF) securityServer(set ipsec.Set) []string {
 	entries := make([]string, len(suites))
 	for i, suite := range suites {
 		entries[i] = ipsec.Offer{Suite: suite, Endpoint: set.Local}.Format(100 * (len(suites) - i))
+		if i > 0 { // these are the defaults, and with them a 401 would be fragmented
+			entries[i] = strings.Replace(entries[i], ";prot=esp;mod=trans", "", 1)
+		}
 	}
 	return entries
 }

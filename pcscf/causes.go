@@ -22,4 +22,7 @@ const (
 	causeEmergencyOnly     sip.Cause = "emergency-registration-only"
 	causeNoSubscription    sip.Cause = "no-such-subscription"
 	causeNotForUs          sip.Cause = "no-flow-token"
+	causeStoreFailed       sip.Cause = "store-failed"
+	causeStopping          sip.Cause = "stopping"
+	causeNoSCSCF           sip.Cause = "scscf-out-of-service"
 )

@@ -20,12 +20,13 @@ import (
 type Config struct {
 	// Element is the core side.
 	ims.Element
-	// ICSCF is where REGISTER goes.
-	ICSCF sip.URI
+	// ICSCFs are where REGISTER goes, and a request whose S-CSCF is out of
+	// service. They are tried in order.
+	ICSCFs []sip.URI
 	// VisitedNetwork is sent in P-Visited-Network-ID. The default is Domain.
 	VisitedNetwork string
 	// Secret keys the flow tokens and the seals on route sets. The default is
-	// random, so they mean nothing to the next process.
+	// random, so they mean nothing to the next process: set it along with Store.
 	Secret []byte
 
 	Access    AccessConfig
@@ -102,6 +103,7 @@ func orList[T any](list []T, fallback ...T) []T {
 func (c Config) withDefaults() Config {
 	c.VisitedNetwork = cmp.Or(c.VisitedNetwork, c.Domain)
 	c.Secret = orList(c.Secret, []byte(rand.Text())...)
+	c.ICSCFs = slices.Clone(c.ICSCFs)
 	c.Access.Port = cmp.Or(c.Access.Port, 5060)
 	c.Emergency.Numbers = orList(c.Emergency.Numbers, "112", "911")
 	s := &c.IPsec
@@ -120,8 +122,8 @@ func (c Config) withDefaults() Config {
 func (c *Config) check() error {
 	a, s := c.Access, c.IPsec
 	switch {
-	case !c.ICSCF.IsSIP():
-		return errors.New("no I-CSCF is set")
+	case len(c.ICSCFs) == 0 || slices.ContainsFunc(c.ICSCFs, func(uri sip.URI) bool { return !uri.IsSIP() }):
+		return errors.New("no I-CSCF is set, or one is not a SIP URI")
 	case len(a.Addrs) == 0:
 		return errors.New("no address is set for phones to reach")
 	case a.TLS == nil && a.TLSPort|a.WebSocketPort != 0:

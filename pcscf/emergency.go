@@ -48,7 +48,8 @@ func (p *PCSCF) originateEmergency(relay *proxy.Relay, sender access.Contact, pr
 		req.RequestURI = sip.URI{Scheme: sip.SchemeURN, User: sosService}
 	}
 	req.Set(sip.HRoute, looseRoute(target))
-	p.sendIntoCore(relay, sender)
+	p.prepareForCore(relay, sender)
+	relay.Forward()
 	return nil
 }
 

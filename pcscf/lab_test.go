@@ -40,6 +40,7 @@ type lab struct {
 	*testing.T
 	network *memnet.Network
 	backend *memnet.Backend
+	config  pcscf.Config
 	pcscf   *pcscf.PCSCF
 	core    *siptest.Peer
 	// subscribe is the P-CSCF's last SUBSCRIBE to the reg event.
@@ -58,7 +59,7 @@ func run(t *testing.T, story func(*lab), options ...func(*pcscf.Config)) {
 				Stack: stack, Network: network, Addr: coreSide, Domain: domain,
 				Peers: []ims.Peer{{Net: netip.MustParsePrefix("192.0.2.2/32")}},
 			},
-			ICSCF:  sip.URI{Scheme: sip.SchemeSIP, Host: "192.0.2.2", Port: 6060, Params: ";transport=tcp"},
+			ICSCFs: []sip.URI{{Scheme: sip.SchemeSIP, Host: "192.0.2.2", Port: 6060, Params: ";transport=tcp"}},
 			Access: pcscf.AccessConfig{Addrs: []netip.Addr{access.Addr(), access6.Addr()}, Network: network},
 			IPsec:  pcscf.IPsecConfig{Backend: l.backend},
 		}
@@ -69,7 +70,8 @@ func run(t *testing.T, story func(*lab), options ...func(*pcscf.Config)) {
 		if l.pcscf, err = pcscf.New(config); err != nil {
 			t.Fatal(err)
 		}
-		defer l.pcscf.Close()
+		l.config = config
+		defer func() { l.pcscf.Close() }() // a restart replaces it
 		if err := l.pcscf.Start(); err != nil {
 			t.Fatal(err)
 		}

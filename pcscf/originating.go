@@ -52,22 +52,20 @@ func (p *PCSCF) originate(relay *proxy.Relay) *sip.Refusal {
 		return sip.Refuse(sip.StatusForbidden, causeEmergencyOnly, "an emergency registration serves only emergency requests")
 	}
 	g := assertIdentity(req, sender, preferred, from)
-	// The stored list replaces whatever the phone put there.
-	req.Set(sip.HRoute, g.ServiceRoute...)
-	p.sendIntoCore(relay, sender)
+	p.prepareForCore(relay, sender)
+	p.forwardInitial(relay, sender, g.ServiceRoute)
 	return nil
 }
 
-// sendIntoCore forwards an initial request whose route and identity are settled.
-func (p *PCSCF) sendIntoCore(relay *proxy.Relay, sender access.Contact) {
+// prepareForCore completes an initial request whose identity is settled.
+func (p *PCSCF) prepareForCore(relay *proxy.Relay, sender access.Contact) {
 	req := relay.Request()
-	ims.NewChargingVector(p.config.VisitedNetwork).Put(req)
+	ims.NewChargingVector(p.ioi()).Put(req)
 	p.addAccessNetwork(req)
 	p.routeReplies(relay.Transaction(), sender.Token)
 	if req.Method.CreatesDialog() {
 		p.recordRouteIntoCore(relay, sender)
 	}
-	relay.Forward()
 }
 
 // originateInDialog holds the phone to its own dialog and its recorded route.
@@ -109,6 +107,9 @@ func (p *PCSCF) recordRouteIntoCore(relay *proxy.Relay, sender access.Contact) {
 		resp.Set(sip.HRecordRoute, recorded...)
 	}
 }
+
+// ioi names our network. Its type tells an S-CSCF that a request with "orig" is a phone's.
+func (p *PCSCF) ioi() string { return ims.IOIType1.Of(p.config.VisitedNetwork) }
 
 func contactURI(m *sip.Message) sip.URI {
 	contact, _ := sip.ParseAddress(m.First(sip.HContact)) // without one, no request will match the seal

@@ -6,6 +6,7 @@ package pcscf
 import (
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"github.com/imscore/imscore/ipsec"
 	"github.com/imscore/imscore/pcscf/internal/access"
@@ -24,6 +25,8 @@ type PCSCF struct {
 	contacts *access.Registry
 	sealer   routeset.Sealer
 	watches  watches
+	servers  liveness
+	closing  atomic.Bool
 }
 
 // New returns a P-CSCF that is not yet listening.
@@ -45,12 +48,17 @@ func New(config Config) (*PCSCF, error) {
 		MaxPerAddress: s.MaxTemporaryPerAddress, MaxPerIdentity: s.MaxTemporaryPerIdentity,
 		Timeout: config.Stack.Timers().Timeout(), AwaitAuth: s.AwaitAuth,
 		Disconnect: p.node.Transport().Disconnect, Ended: p.unwatch, Log: config.Log,
+		Store: config.Store, Owner: config.URI().String(),
 	})
 	return p, nil
 }
 
-// Start opens the core side and then the access side. After an error, call Close.
+// Start restores what the store has kept, and opens the core side and then the
+// access side. After an error, call Close.
 func (p *PCSCF) Start() error {
+	if err := p.restore(); err != nil {
+		return err
+	}
 	if err := p.config.Listen(p.node); err != nil {
 		return err
 	}
@@ -64,8 +72,10 @@ func (p *PCSCF) Start() error {
 	return nil
 }
 
-// Close removes every SA set and closes the ports.
+// Close removes every SA set and closes the ports. With a store, the phones stay
+// registered for the next Start.
 func (p *PCSCF) Close() {
+	p.closing.Store(true)
 	p.contacts.Close()
 	p.node.Close()
 }
@@ -121,6 +131,10 @@ func (p *PCSCF) handle(tx *transaction.Server) {
 	req := tx.Request()
 	fromCore := req.Flow.Local == p.config.Addr
 	if fromCore && !p.config.Admit(tx) {
+		return
+	}
+	if p.closing.Load() { // to say that a phone is unknown would end its registration
+		tx.Refuse(sip.Refuse(sip.StatusServiceUnavailable, causeStopping, "the P-CSCF is stopping"))
 		return
 	}
 	if req.Method == sip.Options && req.RequestURI.User == "" && req.ToTag() == "" && p.owns(req.RequestURI) {

@@ -1,10 +1,12 @@
 package pcscf
 
 import (
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/imscore/imscore/pcscf/internal/access"
@@ -18,6 +20,8 @@ const (
 	watchSeconds = 600000 // what a phone asks for; the S-CSCF may shorten it
 	// TS 24.229 5.2.3: refresh this long before the end, or half way if that is later.
 	refreshLead = 600 * time.Second
+	// resubscribePause is the least wait after the S-CSCF could not be asked.
+	resubscribePause = 30 * time.Second
 )
 
 // watch is our subscription to the reg event of one registration (TS 24.229
@@ -26,11 +30,20 @@ type watch struct {
 	registration uint64
 	token        access.Token
 	callID       string
+	// inherited is set while the subscription of an earlier run stands in for
+	// this one. Its tag is the same, but we know too little of it to refresh it.
+	inherited atomic.Bool
 
-	// Owned by the call of callID.
-	dialog  sip.Dialog
-	version uint32 // of the next document that is news
-	refresh *time.Timer
+	// Owned by the call of callID. A [sip.Dialog] would be several times as large.
+	to, target string // empty until the dialog stands
+	routes     []string
+	sequence   uint32
+	version    uint32 // of the next document that is news
+	refresh    *time.Timer
+}
+
+func newWatch(g *access.Registration) *watch {
+	return &watch{registration: g.ID, token: g.Token, callID: sip.NewToken()}
 }
 
 // watches finds a watch by the ID of its registration, which its tag holds.
@@ -68,16 +81,24 @@ func (ws *watches) remove(w *watch) {
 // watch subscribes, unless the registration has a subscription already. One
 // that has failed is thus made anew at the phone's next refresh.
 func (a *attempt) watch(g *access.Registration) {
-	p, w := a.PCSCF, &watch{registration: g.ID, token: g.Token, callID: sip.NewToken()}
-	if a.key.Emergency || !p.watches.add(w) { // TS 24.229 5.4.8.6
-		return
+	p, w := a.PCSCF, newWatch(g)
+	if !a.key.Emergency && p.watches.add(w) { // TS 24.229 5.4.8.6
+		p.config.Stack.Do(w.callID, func(c *transaction.Call) { p.subscribe(c, w) })
 	}
-	user, _ := sip.ParseAddress(g.Identities[0].Value) // we wrote it
-	w.dialog = sip.Dialog{
-		CallID: w.callID, Remote: sip.Address{URI: user.URI}, Target: user.URI, Routes: g.ServiceRoute,
-		Local: sip.Address{URI: p.config.URI(), Params: sip.Params(";tag=" + strconv.FormatUint(g.ID, 10))},
-	}
-	p.config.Stack.Do(w.callID, func(c *transaction.Call) { p.subscribe(c, w) })
+}
+
+// inheritWatch subscribes anew, after a delay, for a restored registration.
+func (p *PCSCF) inheritWatch(g *access.Registration, delay time.Duration) {
+	w := newWatch(g)
+	w.inherited.Store(true)
+	p.watches.add(w)
+	p.config.Stack.Do(w.callID, func(*transaction.Call) { p.subscribeAfter(w, delay) })
+}
+
+func (p *PCSCF) subscribeAfter(w *watch, delay time.Duration) {
+	w.refresh = time.AfterFunc(delay, func() {
+		p.config.Stack.Do(w.callID, func(c *transaction.Call) { p.subscribe(c, w) })
+	})
 }
 
 // unwatch forgets the subscription of a registration that has ended. The
@@ -97,33 +118,54 @@ func (p *PCSCF) endWatch(w *watch) {
 }
 
 func (p *PCSCF) subscribe(c *transaction.Call, w *watch) {
-	if p.watches.get(w.registration) != w {
+	contact, _ := p.contacts.Contact(w.token)
+	i := slices.IndexFunc(contact.Registrations, func(g *access.Registration) bool { return g.ID == w.registration })
+	if i < 0 || p.watches.get(w.registration) != w {
+		p.endWatch(w)
 		return
 	}
-	req := w.dialog.Request(sip.Subscribe)
+	req := p.subscription(w, contact.Registrations[i])
 	req.Add(sip.HContact, p.config.URI().Bracketed())
 	req.Add(sip.HPAssertedIdentity, p.config.Route(string(w.token)).Bracketed())
 	req.Add(sip.HEvent, reginfo.EventPackage)
 	req.Add(sip.HAccept, reginfo.ContentType)
 	req.Add(sip.HExpires, strconv.Itoa(watchSeconds))
-	ims.NewChargingVector(p.config.VisitedNetwork).Put(req)
+	ims.NewChargingVector(p.ioi()).Put(req)
 	p.engine.SendOn(c, req, nil, func(resp *sip.Message) { p.subscribed(w, resp) })
+}
+
+// subscription begins the next SUBSCRIBE of a watch. We wrote all that it parses.
+func (p *PCSCF) subscription(w *watch, g *access.Registration) *sip.Message {
+	d := sip.Dialog{CallID: w.callID, LocalSeq: w.sequence, Routes: w.routes}
+	d.Local = sip.Address{URI: p.config.URI(), Params: sip.Params(";tag=" + strconv.FormatUint(g.ID, 10))}
+	if w.to == "" {
+		user, _ := sip.ParseAddress(g.Identities[0].Value)
+		d.Remote.URI, d.Target, d.Routes = user.URI, user.URI, g.ServiceRoute
+	} else {
+		d.Remote, _ = sip.ParseAddress(w.to)
+		d.Target, _ = sip.ParseURI(w.target)
+	}
+	w.sequence++
+	return d.Request(sip.Subscribe)
 }
 
 func (p *PCSCF) subscribed(w *watch, resp *sip.Message) {
 	seconds, _ := resp.Uint(sip.HExpires)
 	dialog, err := sip.EstablishDialog(resp)
-	if !resp.Status.Success() || seconds == 0 || err != nil || p.watches.get(w.registration) != w {
+	switch status := resp.Status; {
+	case p.watches.get(w.registration) != w:
+	case w.inherited.Load() && (status.Class() == 5 || status == sip.StatusRequestTimeout):
+		p.subscribeAfter(w, resubscribePause+rand.N(resubscribePause)) // the S-CSCF may be restarting too
+	case !status.Success() || seconds == 0 || err != nil:
 		p.endWatch(w)
-		return
+	default:
+		if w.to == "" {
+			w.to, w.target, w.routes = dialog.Remote.String(), dialog.Target.String(), dialog.Routes
+		}
+		w.inherited.Store(false)
+		lasts := time.Duration(seconds) * time.Second
+		p.subscribeAfter(w, max(lasts/2, lasts-refreshLead))
 	}
-	if w.dialog.Remote.Tag() == "" {
-		w.dialog.Remote.Params, w.dialog.Target, w.dialog.Routes = dialog.Remote.Params, dialog.Target, dialog.Routes
-	}
-	lasts := time.Duration(seconds) * time.Second
-	w.refresh = time.AfterFunc(max(lasts/2, lasts-refreshLead), func() {
-		p.config.Stack.Do(w.callID, func(c *transaction.Call) { p.subscribe(c, w) })
-	})
 }
 
 // notified is TS 24.229 5.2.4 and 5.2.5.2.
@@ -133,8 +175,9 @@ func (p *PCSCF) notified(tx *transaction.Server) {
 	state, _ := sip.SplitParams(req.Get(sip.HSubscriptionState))
 	last := strings.EqualFold(state, "terminated")
 	w := p.watches.get(id)
+	own := w != nil && w.callID == req.CallID()
 	switch {
-	case w != nil && w.callID == req.CallID():
+	case own, w != nil && w.inherited.Load():
 	case last: // the news that we acted on has been confirmed
 		tx.Respond(sip.NewResponse(req, sip.StatusOK))
 		return
@@ -148,13 +191,18 @@ func (p *PCSCF) notified(tx *transaction.Server) {
 			tx.Refuse(sip.Refuse(sip.StatusBadRequest, sip.CauseMalformed, "%v", err))
 			return
 		}
-		if doc.Version >= w.version {
-			w.version = doc.Version + 1
+		// An S-CSCF that has taken over may be behind in its count, and a last word is never stale.
+		if !own || last || doc.Version >= w.version {
 			p.contacts.Revise(w.token, w.registration, func(g *access.Registration) []access.Identity { return revised(g, doc) })
 		}
+		if own {
+			w.version = max(w.version, doc.Version+1)
+		}
 	}
-	if last {
+	if target := contactURI(req); own && last {
 		p.endWatch(w)
+	} else if own && w.to != "" && target.IsSIP() {
+		w.target = target.String() // NOTIFY is a target refresh (RFC 6665 4.1.3)
 	}
 	tx.Respond(sip.NewResponse(req, sip.StatusOK))
 }

@@ -43,7 +43,7 @@ func (p *PCSCF) register(relay *proxy.Relay) {
 		a.refuse(refusal)
 		return
 	}
-	relay.Fork(proxy.Target{Request: a.forCore(), Screen: a.answered})
+	a.forwardRegister()
 }
 
 // identify reads who is registering what.
@@ -89,7 +89,7 @@ func (a *attempt) secureWith(security access.Security) {
 		k.FlowID, strconv.FormatBool(k.Emergency)))
 }
 
-// forCore builds the REGISTER that goes to the I-CSCF: steps 1 to 4, 7 and 8.
+// forCore builds the REGISTER that goes to the I-CSCF: steps 1 to 4 and 7.
 func (a *attempt) forCore() *sip.Message {
 	out := a.req.Clone()
 	screen.FromPhone(out)
@@ -104,22 +104,26 @@ func (a *attempt) forCore() *sip.Message {
 		}
 	}
 
-	path := a.config.Route(string(a.token)) // a user part marks the terminating direction
-	if a.key.FlowID != "" {
-		path.Params = path.Params.With("ob", "")
-	}
-	out.Add(sip.HPath, path.Bracketed())
+	out.Add(sip.HPath, a.path(a.token, a.key.FlowID != "").Bracketed())
 	for _, h := range []sip.Header{sip.HRequire, sip.HSupported} {
 		if !out.HasToken(h, "path") {
 			out.Add(h, "path")
 		}
 	}
-	ims.NewChargingVector(a.config.VisitedNetwork).Put(out)
+	ims.NewChargingVector(a.ioi()).Put(out)
 	out.Set(sip.HAuthorization, a.authorization()...)
 	out.Add(sip.HPVisitedNetworkID, sip.QuoteIfNeeded(a.config.VisitedNetwork))
 	a.addAccessNetwork(out)
-	out.Set(sip.HRoute, looseRoute(a.config.ICSCF))
 	return out
+}
+
+// path is our entry in a contact's Path. A user part marks the terminating direction.
+func (p *PCSCF) path(token access.Token, outbound bool) sip.URI {
+	uri := p.config.Route(string(token))
+	if outbound {
+		uri.Params = uri.Params.With("ob", "")
+	}
+	return uri
 }
 
 // authorization keeps only the credentials that were checked, and says in them

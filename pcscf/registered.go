@@ -19,18 +19,25 @@ func (a *attempt) accepted(resp *sip.Message) proxy.Verdict {
 	contact, seconds := a.granted(resp)
 	switch {
 	case !a.req.Has(sip.HContact): // a query changes nothing
+		return proxy.Pass
 	case seconds == 0:
 		a.contacts.Deregister(grant, access.KeyOf(a.to), a.restOfTransaction())
-	default:
-		grant.Link = access.LinkOf(a.req, contact, a.key.FlowID != "")
-		g := a.registration(resp, contact, time.Duration(seconds)*time.Second)
-		if !a.contacts.Register(grant, g) {
-			a.refuse(sip.Refuse(sip.StatusInternalError, causeSetGone, "the S-CSCF accepted the REGISTER, but no SA set stands behind it"))
-			return proxy.Take
-		}
-		a.watch(g)
+		return a.commit(resp, nil, nil)
 	}
-	return proxy.Pass
+	grant.Link = access.LinkOf(a.req, contact, a.key.FlowID != "")
+	g := a.registration(resp, contact, time.Duration(seconds)*time.Second)
+	before, _ := a.contacts.Contact(a.token)
+	if !a.contacts.Register(grant, g) {
+		a.refuse(sip.Refuse(sip.StatusInternalError, causeSetGone, "the S-CSCF accepted the REGISTER, but no SA set stands behind it"))
+		return proxy.Take
+	}
+	return a.commit(resp, func() { a.watch(g) }, func() {
+		fresh := g.ID
+		if slices.ContainsFunc(before.Registrations, func(old *access.Registration) bool { return old.Covers(g.Registered) }) {
+			fresh = 0
+		}
+		a.contacts.Retract(grant, a.overTemporarySet(), fresh, a.lastWords())
+	})
 }
 
 // restOfTransaction is how long the SAs must outlive a de-registration: they
@@ -92,9 +99,7 @@ func (a *attempt) registration(resp *sip.Message, contact sip.URI, lifetime time
 		g.ServiceRoute = append(g.ServiceRoute, strings.Clone(route))
 	}
 	if g.ServiceRoute == nil {
-		orig := a.config.ICSCF
-		orig.Params = orig.Params.With("orig", "")
-		g.ServiceRoute = []string{looseRoute(orig)}
+		g.ServiceRoute = icscfRoute(a.config.ICSCFs[0], true)
 	}
 	for value := range resp.Values(sip.HPAssociatedURI) {
 		if associated, err := sip.ParseAddress(value); err == nil {
@@ -109,5 +114,5 @@ func (a *attempt) registration(resp *sip.Message, contact sip.URI, lifetime time
 
 func identityOf(a sip.Address) access.Identity {
 	a.Params = ""
-	return access.Identity{Key: access.KeyOf(a.URI), Value: a.String()}
+	return access.NewIdentity(access.KeyOf(a.URI), a.String())
 }

@@ -106,7 +106,7 @@ func TestACalleeCanSteerNeitherItsResponseNorTheDialog(t *testing.T) {
 		l.wantHeader(resp, sip.HVia, sent.Get(sip.HVia))
 		l.wantHeader(resp, sip.HRecordRoute, p.path, coreRecord)
 		l.wantHeader(resp, sip.HPAssertedIdentity, "<tel:+15551>")
-		l.wantHeader(resp, sip.HPChargingVector, "icid-value=7;orig-ioi=home;term-ioi="+domain)
+		l.wantHeader(resp, sip.HPChargingVector, "icid-value=7;orig-ioi=home;term-ioi="+sip.Quote("Type 1"+domain))
 		p.send(sip.UDP, dialog.Request(sip.Bye))
 		l.wantHeader(l.core.ExpectRequest(sip.Bye), sip.HRoute, coreRecord)
 	})

@@ -67,7 +67,7 @@ func (p *PCSCF) newDelivery(req *sip.Message, c access.Contact) *delivery {
 	if d.initial {
 		called, _ := sip.ParseAddress(strings.Clone(req.First(sip.HPCalledPartyID))) // without it, the default is asserted
 		d.called = called.URI
-		d.charging = ims.ChargingVectorOf(req).With(ims.TermIOI, p.config.VisitedNetwork)
+		d.charging = ims.ChargingVectorOf(req).With(ims.TermIOI, p.ioi())
 	}
 	return d
 }

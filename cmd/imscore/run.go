@@ -54,7 +54,7 @@ func addRunSettings(flags *pflag.FlagSet) {
 	flags.String("admin", config.DefaultAdmin, "`ADDR` of /healthz and /readyz, or off")
 	flags.String("core-address", "127.0.0.1", "`IP` at which the roles, and application servers, reach this process")
 	flags.StringArray("peer", nil, "trust this address or `RANGE` on the core side (repeatable)")
-	flags.String("icscf", "", "`URI` of the I-CSCF, if it is not on the core address")
+	flags.StringArray("icscf", nil, "`URI` of an I-CSCF, if it is not on the core address (repeatable)")
 	flags.StringArray("scscf", nil, "`URI` of an S-CSCF, if it is not on the core address (repeatable)")
 	flags.StringArray("hss", nil, "`[sctp://]HOST[:PORT]` of an HSS to use in place of the one on the core address (repeatable)")
 	for flag, key := range map[string]string{

@@ -48,8 +48,8 @@ type Log struct {
 type Core struct {
 	Address IP     `yaml:"address"`
 	Peers   []Peer `yaml:"peers"`
-	// ICSCF and SCSCFs default to those roles' ports on Address.
-	ICSCF  URI      `yaml:"icscf"`
+	// ICSCFs and SCSCFs default to those roles' ports on Address.
+	ICSCFs []URI    `yaml:"icscf"`
 	SCSCFs []Server `yaml:"scscfs"`
 	// T1 is the round-trip estimate from which the SIP timers derive.
 	T1 time.Duration `yaml:"t1"`

@@ -152,11 +152,12 @@ func (c *Core) uriOf(role control.Role, e config.Element) sip.URI {
 	return element.URI()
 }
 
-func (c *Core) icscfURI() sip.URI {
-	if c.config.Core.ICSCF.IsSet() {
-		return c.config.Core.ICSCF.URI
+// icscfURIs is never empty.
+func (c *Core) icscfURIs() []sip.URI {
+	if len(c.config.Core.ICSCFs) == 0 {
+		return []sip.URI{c.uriOf(control.ICSCF, c.config.ICSCF.Element)}
 	}
-	return c.uriOf(control.ICSCF, c.config.ICSCF.Element)
+	return convert(c.config.Core.ICSCFs, func(u config.URI) sip.URI { return u.URI })
 }
 
 func convert[A, B any](list []A, f func(A) B) (out []B) {

@@ -34,7 +34,7 @@ func (c *Core) startPCSCF() error {
 	}
 	settings, s := c.config.PCSCF, c.config.PCSCF.Security
 	role := pcscf.Config{
-		Element: c.element(control.PCSCF, settings.Element), ICSCF: c.icscfURI(), Access: access,
+		Element: c.element(control.PCSCF, settings.Element), ICSCFs: c.icscfURIs(), Access: access,
 		VisitedNetwork: string(settings.VisitedNetwork), Secret: c.secretFor("pcscf"),
 		Emergency: pcscf.EmergencyConfig{Target: settings.Emergency.Target.URI, Numbers: convert(settings.Emergency.Numbers, asString)},
 		IPsec: pcscf.IPsecConfig{

@@ -57,6 +57,8 @@ type contact struct {
 	// lingers is when a contact without IPsec and without registrations goes.
 	lingers time.Time
 	timer   *time.Timer
+	// changed means that the store is behind, in a way that time alone does not explain.
+	changed bool
 }
 
 func newContact(token Token, key Key) *contact {

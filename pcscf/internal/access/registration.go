@@ -1,8 +1,10 @@
 package access
 
 import (
+	"math/rand/v2"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/imscore/imscore/ipsec"
@@ -12,7 +14,8 @@ import (
 // Registration is what a 200 to REGISTER granted for one implicit registration
 // set (TS 24.229 5.2.2). It never changes; a refresh makes a new one.
 type Registration struct {
-	// ID stays the same through refreshes.
+	// ID is random. It stays the same through refreshes and restarts, until
+	// another S-CSCF takes the registration.
 	ID      uint64
 	Token   Token
 	Contact sip.URI
@@ -31,6 +34,14 @@ type Identity struct {
 	Key      string // see [KeyOf]
 	Value    string // as it is asserted, with its display name
 	Wildcard *regexp.Regexp
+}
+
+// NewIdentity keeps the key as a part of the value, which it nearly always is.
+func NewIdentity(key, value string) Identity {
+	if i := strings.Index(value, key); i >= 0 {
+		key = value[i : i+len(key)]
+	}
+	return Identity{Key: key, Value: value}
 }
 
 // KeyOf returns one spelling for an identity. Phones and HSSs drop the "+" of
@@ -97,11 +108,15 @@ func (r *Registry) Register(grant Grant, g *Registration) bool {
 		r.end(c, time.Time{}, func(old *Registration) bool { return !old.overlaps(g) })
 	}
 	r.end(c, time.Time{}, func(old *Registration) bool { return old.overlaps(g) && !old.Contact.Equal(g.Contact) })
-	r.lastID++
-	g.ID, g.Token = r.lastID, c.Token
+	g.ID, g.Token = rand.Uint64()|1, c.Token
 	list := slices.Clone(c.Registrations)
 	if i := slices.IndexFunc(list, g.overlaps); i >= 0 {
-		g.ID, list[i] = list[i].ID, g
+		if slices.Equal(list[i].ServiceRoute, g.ServiceRoute) {
+			g.ID = list[i].ID
+		} else {
+			r.config.Ended(list[i])
+		}
+		list[i] = g
 	} else if len(list) < maxRegistrations {
 		list = append(list, g)
 	} else {
@@ -146,7 +161,9 @@ func (r *Registry) Revise(token Token, id uint64, revise func(*Registration) []I
 			r.end(c, time.Now().Add(r.config.Timeout), func(g *Registration) bool { return g.ID == id })
 			return
 		}
-		r.setRegistrations(c, slices.Replace(slices.Clone(c.Registrations), i, i+1, &revised))
+		if !slices.Equal(revised.Identities, c.Registrations[i].Identities) {
+			r.setRegistrations(c, slices.Replace(slices.Clone(c.Registrations), i, i+1, &revised))
+		}
 	})
 }
 

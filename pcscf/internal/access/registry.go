@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pkg/keep"
 	"github.com/imscore/imscore/pkg/sip"
 )
 
@@ -27,6 +28,9 @@ type Config struct {
 	// Ended is told of each registration that ends. It runs under the registry's
 	// lock, so it must not block or call back.
 	Ended func(*Registration)
+	// Store, if set, keeps the contacts under the name Owner.
+	Store keep.Store
+	Owner string
 	Log   zerolog.Logger
 }
 
@@ -45,7 +49,7 @@ type Registry struct {
 	// Without it, a contact is found by where it sends from and whom it names.
 	bySource   index[netip.AddrPort]
 	byIdentity index[string]
-	lastID     uint64
+	run        uint64 // counts the starts on this store
 }
 
 // New returns an empty registry.
@@ -58,7 +62,8 @@ func New(config Config) *Registry {
 	return r
 }
 
-// Close removes every set from the back end and forgets every contact.
+// Close removes every set from the back end and forgets every contact. The
+// store keeps them.
 func (r *Registry) Close() {
 	r.mu.Lock()
 	r.closed = true
@@ -104,6 +109,7 @@ func (r *Registry) settle(c *contact) {
 	now := time.Now()
 	r.end(c, now.Add(r.config.Timeout), func(g *Registration) bool { return !now.Before(g.Expires) })
 	r.apply(c, c.sets.Tick(now, r.config.Timeout), nil)
+	r.save(c)
 	next := c.next(now, r.config.Timeout)
 	switch {
 	case next.IsZero():
@@ -130,6 +136,7 @@ func (r *Registry) drop(c *contact) {
 		c.sets.Abandoned(temporary.Set.ID(), now)
 	}
 	r.apply(c, c.sets.Tick(now, r.config.Timeout), nil)
+	r.save(c)
 	r.relink(c, Link{})
 	if c.timer != nil {
 		c.timer.Stop()

@@ -70,7 +70,7 @@ func (r *Registry) setRegistrations(c *contact, list []*Registration) {
 			}
 		}
 	}
-	if c.Security == IPsec {
+	if c.changed = true; c.Security == IPsec {
 		c.Registrations = list
 		return
 	}

@@ -69,6 +69,7 @@ func (r *Registry) Admit(m *sip.Message) bool {
 	entry, _ := ref.contact.sets.Find(ref.id)
 	if entry.Slot == ipsec.New && !entry.InUse {
 		ref.contact.sets.Received(ref.id, time.Now(), r.config.Timeout)
+		ref.contact.changed = true
 		r.settle(ref.contact)
 	}
 	return entry.Slot != ipsec.Temporary || m.Method == sip.Register
@@ -185,7 +186,7 @@ func (ref setRef) temporary() bool {
 // chooseSPIs takes an even SPI and the next. Both must differ from the
 // phone's, since the two directions share a key (TS 33.203 7.2).
 func (r *Registry) chooseSPIs(set *ipsec.Set) {
-	const lowest, span = 1 << 12, 1<<31 - 1<<13 // some phones read an SPI as signed
+	const lowest, span = 1 << 12, 10_000_000 - 1<<12 // seven digits, as a 401 repeats them for each suite
 	for {
 		spi := ipsec.SPI(lowest+rand.Uint32N(span)) &^ 1
 		_, taken := r.spis[ipsec.ID(spi+1)]
@@ -210,7 +211,7 @@ func (r *Registry) establish(c *contact, grant Grant, until time.Time) bool {
 		until = now
 	}
 	r.unproved.remove(c)
-	c.nonce = strings.Clone(grant.Nonce)
+	c.nonce, c.changed = strings.Clone(grant.Nonce), true
 	r.apply(c, c.sets.Authenticated(grant.Over, until), nil)
 	// Whoever else held the phone's server port was an earlier SIM in this phone.
 	for _, port := range r.config.ClientPorts {
@@ -222,16 +223,20 @@ func (r *Registry) establish(c *contact, grant Grant, until time.Time) bool {
 	return true
 }
 
+func (r *Registry) index(c *contact, set ipsec.Set) {
+	r.spis[set.ID()] = struct{}{}
+	for _, p := range pairsOf(set) {
+		r.pairs[p] = setRef{c, set.ID()}
+	}
+}
+
 // apply keeps the indexes true and passes the actions to the back end.
 func (r *Registry) apply(c *contact, actions []ipsec.Action, installed func(error)) {
 	for _, a := range actions {
 		id := a.Set.ID()
 		switch a.Op {
 		case ipsec.Install:
-			r.spis[id] = struct{}{}
-			for _, p := range pairsOf(a.Set) {
-				r.pairs[p] = setRef{c, id}
-			}
+			r.index(c, a.Set)
 		case ipsec.Remove:
 			delete(r.spis, id)
 			for _, p := range pairsOf(a.Set) {

@@ -1,0 +1,151 @@
+package access
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pkg/keep"
+)
+
+// The P-CSCF's tables: a record for each registered contact, and one that counts the runs.
+const (
+	contactTable keep.Table = "pcscf-contact"
+	runTable     keep.Table = "pcscf-run"
+)
+
+// save hands a changed contact to the store. A contact under TLS ends with its
+// connection, and what Close drops is for the next run to restore.
+func (r *Registry) save(c *contact) {
+	changed := c.changed
+	c.changed = false
+	switch store := r.config.Store; {
+	case !changed || store == nil || r.closed || c.Security == TLS:
+	case len(c.Registrations) == 0:
+		store.Delete(contactTable, string(c.Token), r.config.Owner)
+	default:
+		last := slices.MaxFunc(c.Registrations, func(a, b *Registration) int { return a.Expires.Compare(b.Expires) })
+		store.Put(keep.Record{Table: contactTable, Key: string(c.Token), Owner: r.config.Owner, Value: c.encode(r.run), Expires: last.Expires})
+	}
+}
+
+// Retract takes back what the phone will not hear of, because the store has
+// failed to keep it: the set that the grant established, if it did, and the
+// registration with the ID fresh. What the phone had before stands.
+func (r *Registry) Retract(grant Grant, established bool, fresh uint64, linger time.Duration) {
+	r.change(grant.Token, func(c *contact) {
+		by := time.Now().Add(linger)
+		if established {
+			r.apply(c, c.sets.Retracted(grant.Over, by), nil)
+			c.changed = true
+		}
+		_, secured := c.sets.InUse()
+		r.end(c, by, func(g *Registration) bool { return g.ID == fresh || established && !secured })
+	})
+}
+
+// Restore puts back the contacts of earlier runs, and must come before any other
+// call. serves says whether the settings still allow a contact, and each of its
+// sets. A record that cannot be used is left for a later run, until it expires.
+func (r *Registry) Restore(ctx context.Context, serves func(Contact, []ipsec.Entry) bool) error {
+	if r.config.Store == nil {
+		return nil
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if err := r.countRun(ctx); err != nil {
+		return err
+	}
+	var lost int
+	var reason error
+	err := r.config.Store.Load(ctx, contactTable, r.config.Owner, func(record keep.Record) error {
+		fields, err := openRecord(record.Value)
+		if err != nil {
+			return err
+		}
+		if err := r.restore(Token(record.Key), fields, serves); err != nil {
+			lost, reason = lost+1, err
+		}
+		return nil
+	})
+	if lost > 0 {
+		r.config.Log.Warn().Int("phones", lost).AnErr("example", reason).Msg("some phones cannot be restored, and must register again")
+	}
+	if len(r.contacts) > 0 {
+		r.config.Log.Info().Int("phones", len(r.contacts)).Msg("restored")
+	}
+	return err
+}
+
+// countRun gives this run its number, and with it each restored set its epoch.
+// The number is durable before any packet can be sent under it.
+func (r *Registry) countRun(ctx context.Context) error {
+	store, owner := r.config.Store, r.config.Owner
+	record, found, err := store.Get(ctx, runTable, owner)
+	if err != nil {
+		return err
+	}
+	if found {
+		fields, err := openRecord(record.Value)
+		if err != nil {
+			return err
+		}
+		if r.run = fields.number(); fields.err != nil {
+			return fmt.Errorf("cannot count the runs: %w", fields.err)
+		}
+	}
+	r.run++
+	w := newRecord(8)
+	w.number(r.run)
+	store.Put(keep.Record{Table: runTable, Key: owner, Owner: owner, Value: w.data, Expires: time.Now().AddDate(100, 0, 0)})
+	return store.Sync(ctx)
+}
+
+var (
+	errNotServed = errors.New("its address, ports or algorithms are no longer configured")
+	errNoSet     = errors.New("its SA set has run out of time or of sequence numbers")
+	errPortsHeld = errors.New("another SA set has its ports")
+)
+
+func (r *Registry) restore(token Token, fields *reader, serves func(Contact, []ipsec.Entry) bool) error {
+	c, sets := fields.contact(token, r.run)
+	sets = slices.DeleteFunc(sets, func(e ipsec.Entry) bool { return !time.Now().Before(e.Expires) })
+	switch {
+	case fields.err != nil:
+		return fields.err
+	case c.Security == IPsec && (len(sets) == 0 || sets[0].Slot != ipsec.New):
+		return errNoSet
+	case !serves(c.Contact, sets):
+		return errNotServed
+	}
+	for _, e := range sets {
+		if err := r.reinstall(c, e); err != nil && e.Slot == ipsec.New { // it can do without the old one
+			return err
+		}
+	}
+	registrations, link := c.Registrations, c.Link
+	c.Registrations, c.Link = nil, Link{}
+	r.setRegistrations(c, registrations)
+	r.relink(c, link)
+	r.contacts[token], c.changed = c, false
+	r.settle(c)
+	return nil
+}
+
+// reinstall goes past the installer's queue: the set must stand before the ports open.
+func (r *Registry) reinstall(c *contact, e ipsec.Entry) error {
+	for _, p := range pairsOf(e.Set) {
+		if r.pairs[p].contact != nil {
+			return errPortsHeld
+		}
+	}
+	if err := r.config.Backend.Install(e.Set, time.Until(e.Expires)+backstopMargin); err != nil {
+		return err
+	}
+	c.sets.Restore(e)
+	r.index(c, e.Set)
+	return nil
+}

@@ -63,7 +63,7 @@ const (
 func (p *PCSCF) guest(link access.Link) access.Contact {
 	text := fmt.Sprintf(guestFormat, link.Flow.Transport, link.Connection, link.Flow.Local, link.Flow.Remote, link.Listens)
 	token := guestMark + hex.EncodeToString([]byte(text)) + "-" + p.sealer.Seal("guest", text)
-	return access.Contact{Token: access.Token(token), Security: access.IPAssociation, Link: link}
+	return access.Contact{Standing: access.Standing{Token: access.Token(token), Security: access.IPAssociation, Link: link}}
 }
 
 // contact finds a registered contact or a guest.

@@ -36,6 +36,13 @@ type Token string
 
 // Contact is one private identity at one address, as it was when asked for.
 type Contact struct {
+	Standing
+	// Ours and Theirs are the two ends of the SA set in use, if there is one.
+	Ours, Theirs ipsec.Endpoint
+}
+
+// Standing is a contact apart from its SA sets.
+type Standing struct {
 	Token     Token
 	IMPI      string
 	Security  Security
@@ -43,12 +50,10 @@ type Contact struct {
 	Link      Link
 	// Registrations has one entry for each implicit registration set.
 	Registrations []*Registration
-	// Ours and Theirs are the two ends of the SA set in use, if there is one.
-	Ours, Theirs ipsec.Endpoint
 }
 
 type contact struct {
-	Contact
+	Standing
 	sets ipsec.Sets
 	// offered digests the Security-Client that led to the temporary set.
 	offered Digest
@@ -62,11 +67,11 @@ type contact struct {
 }
 
 func newContact(token Token, key Key) *contact {
-	return &contact{Contact: Contact{Token: token, IMPI: strings.Clone(key.IMPI), Security: key.Security, Emergency: key.Emergency}}
+	return &contact{Standing: Standing{Token: token, IMPI: strings.Clone(key.IMPI), Security: key.Security, Emergency: key.Emergency}}
 }
 
 func (c *contact) snapshot() Contact {
-	view := c.Contact
+	view := Contact{Standing: c.Standing}
 	if inUse, ok := c.sets.InUse(); ok {
 		view.Ours, view.Theirs = inUse.Set.Local, inUse.Set.Remote
 	}

@@ -85,9 +85,8 @@ func (in *installer) do(j job) {
 		err = backend.Extend(set, backstop)
 	case ipsec.Remove:
 		// The resets leave while their SA still stands.
-		for _, p := range pairsOf(set) {
-			in.config.Disconnect(sip.Flow{Transport: sip.TCP, Local: p.local, Remote: p.remote})
-		}
+		in.config.Disconnect(sip.Flow{Transport: sip.TCP, Local: set.Local.Server(), Remote: set.Remote.Client()})
+		in.config.Disconnect(sip.Flow{Transport: sip.TCP, Local: set.Local.Client(), Remote: set.Remote.Server()})
 		err = backend.Remove(set)
 	}
 	if err != nil {

@@ -118,7 +118,7 @@ func (r *Registry) restore(token Token, fields *reader, serves func(Contact, []i
 		return fields.err
 	case c.Security == IPsec && (len(sets) == 0 || sets[0].Slot != ipsec.New):
 		return errNoSet
-	case !serves(c.Contact, sets):
+	case !serves(c.snapshot(), sets):
 		return errNotServed
 	}
 	for _, e := range sets {

@@ -48,7 +48,7 @@ func (c *contact) encode(run uint64) []byte {
 // contact returns the sets apart, since they are not installed yet. It leaves
 // out those that have no epoch left.
 func (r *reader) contact(token Token, run uint64) (c *contact, sets []ipsec.Entry) {
-	c = &contact{Contact: Contact{Token: token, IMPI: r.text(), Security: Security(r.number()), Emergency: r.flag()}}
+	c = &contact{Standing: Standing{Token: token, IMPI: r.text(), Security: Security(r.number()), Emergency: r.flag()}}
 	r.require(c.Security == IPsec || c.Security == IPAssociation)
 	c.nonce, c.Link = r.text(), r.link()
 	for range r.count() {

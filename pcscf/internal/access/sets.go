@@ -24,12 +24,20 @@ type Digest [sha256.Size]byte
 // DigestOf returns the digest of a parsed header.
 func DigestOf(m ipsec.Mechanisms) Digest { return sha256.Sum256([]byte(m.Canonical())) }
 
-type pair struct{ local, remote netip.AddrPort }
+// pair is the addresses and ports of a flow, in few bytes.
+type pair struct {
+	local, remote         [16]byte
+	localPort, remotePort uint16
+}
 
-func pairOf(flow sip.Flow) pair { return pair{flow.Local, flow.Remote} }
+func newPair(local, remote netip.AddrPort) pair {
+	return pair{local.Addr().As16(), remote.Addr().As16(), local.Port(), remote.Port()}
+}
+
+func pairOf(flow sip.Flow) pair { return newPair(flow.Local, flow.Remote) }
 
 func pairsOf(s ipsec.Set) [2]pair {
-	return [2]pair{{s.Local.Server(), s.Remote.Client()}, {s.Local.Client(), s.Remote.Server()}}
+	return [2]pair{newPair(s.Local.Server(), s.Remote.Client()), newPair(s.Local.Client(), s.Remote.Server())}
 }
 
 type setRef struct {
@@ -161,7 +169,7 @@ func (r *Registry) choosePorts(c *contact, set *ipsec.Set, over ipsec.Entry) *si
 // resort it takes the place of a set that has proved nothing.
 func (r *Registry) freePort(c *contact, ports []uint16, local netip.Addr, remote netip.AddrPort, not uint16) uint16 {
 	var evictable uint16
-	holder := func(port uint16) setRef { return r.pairs[pair{netip.AddrPortFrom(local, port), remote}] }
+	holder := func(port uint16) setRef { return r.pairs[newPair(netip.AddrPortFrom(local, port), remote)] }
 	for _, port := range ports {
 		ref := holder(port)
 		switch {
@@ -215,7 +223,7 @@ func (r *Registry) establish(c *contact, grant Grant, until time.Time) bool {
 	r.apply(c, c.sets.Authenticated(grant.Over, until), nil)
 	// Whoever else held the phone's server port was an earlier SIM in this phone.
 	for _, port := range r.config.ClientPorts {
-		ref := r.pairs[pair{netip.AddrPortFrom(entry.Set.Local.Addr, port), entry.Set.Remote.Server()}]
+		ref := r.pairs[newPair(netip.AddrPortFrom(entry.Set.Local.Addr, port), entry.Set.Remote.Server())]
 		if other := ref.contact; other != nil && other.IMPI != c.IMPI && !ref.temporary() {
 			r.drop(other)
 		}

@@ -125,7 +125,8 @@ func compileWildcard(uri string) (wildcard, error) {
 	if err != nil {
 		return wildcard{}, fmt.Errorf("bad wildcard: %w", err)
 	}
-	return wildcard{uri: uri, prefix: uri[:strings.Index(uri, "!")], suffix: uri[strings.LastIndex(uri, "!")+1:], pattern: pattern}, nil
+	prefix, _, _ := strings.Cut(uri, "!")
+	return wildcard{uri: uri, prefix: prefix, suffix: uri[strings.LastIndex(uri, "!")+1:], pattern: pattern}, nil
 }
 
 func (w wildcard) matches(impu string) bool {

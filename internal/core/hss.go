@@ -88,7 +88,7 @@ func (c *Core) reachHSS(role control.Role, e config.Element) (cx.HSS, *cx.Client
 	}
 	remote, err := cx.Dial(client)
 	if err != nil {
-		return nil, nil, fmt.Errorf("Cx: %w", err)
+		return nil, nil, fmt.Errorf("the Cx client: %w", err)
 	}
 	c.cxClients, c.closers = append(c.cxClients, remote), append(c.closers, remote.Close)
 	return c.tapped(role, remote), remote, nil

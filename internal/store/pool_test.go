@@ -78,6 +78,10 @@ func TestEachStepOfARegistrationMayGoToAnotherHSS(t *testing.T) {
 	check(t, assign(t, c, serverA, cx.Registration))
 	fails(t, assign(t, b, "sip:b.ims.test", cx.Registration), cx.IdentityAlreadyRegistered)
 
+	server, err := locate(t, a)
+	check(t, err)
+	equal(t, server, serverA)
+
 	_, err = a.LocationInfo(t.Context(), cx.LIR{IMPU: aliceURI, WantCapabilities: true})
 	check(t, err)
 	const hostile = "sip:b\x00\xff"
@@ -250,7 +254,7 @@ func TestAnUnreachableServerIsReportedAndThenUsedAgain(t *testing.T) {
 
 	db.Reconnect()
 	eventually(t, "both to recover", func() bool { return withHSS.Ready() == nil && idle.Ready() == nil })
-	equal(t, valuesOf(t, withHSS, "t", "o"), map[string]string{"k": "v"})
+	equal(t, valuesOf(t, withHSS, "o"), map[string]string{"k": "v"})
 	_, err := locate(t, h)
 	fails(t, err, cx.IdentityNotRegistered)
 }

@@ -12,10 +12,10 @@ import (
 	"github.com/imscore/imscore/pkg/keep"
 )
 
-func valuesOf(t *testing.T, s *Store, table keep.Table, owner string) map[string]string {
+func valuesOf(t *testing.T, s *Store, owner string) map[string]string {
 	t.Helper()
 	values := map[string]string{}
-	check(t, s.Load(t.Context(), table, owner, func(r keep.Record) error { values[r.Key] = string(r.Value); return nil }))
+	check(t, s.Load(t.Context(), "t", owner, func(r keep.Record) error { values[r.Key] = string(r.Value); return nil }))
 	return values
 }
 
@@ -48,7 +48,7 @@ func testCoalescing(t *testing.T, o Options) {
 					want[key] = string(record.Value)
 				}
 			}
-			if got := valuesOf(t, s, "t", owner); !maps.Equal(got, want) {
+			if got := valuesOf(t, s, owner); !maps.Equal(got, want) {
 				r.Fatalf("%s has %q, want %q", owner, got, want)
 			}
 		}
@@ -63,7 +63,7 @@ func TestExpiredRecordsAreHiddenAndThenPruned(t *testing.T) {
 		}
 		s.Put(keep.Record{Table: "t", Key: "live", Expires: time.Now().Add(time.Hour)})
 		s.Put(keep.Record{Table: "other", Key: "for ever"})
-		equal(t, valuesOf(t, s, "t", ""), map[string]string{"live": ""})
+		equal(t, valuesOf(t, s, ""), map[string]string{"live": ""})
 		_, found, err := s.Get(t.Context(), "t", "0")
 		check(t, err)
 		equal(t, found, false)
@@ -79,10 +79,10 @@ func TestRecordsAreCommittedUnaskedAndOnClose(t *testing.T) {
 	onBoth(t, func(t *testing.T, o Options) {
 		writer, reader := open(t, o), open(t, o)
 		writer.Put(keep.Record{Table: "t", Key: "first"})
-		eventually(t, "the commit", func() bool { return len(valuesOf(t, reader, "t", "")) == 1 })
+		eventually(t, "the commit", func() bool { return len(valuesOf(t, reader, "")) == 1 })
 		writer.Put(keep.Record{Table: "t", Key: "last"})
 		check(t, writer.Close())
-		equal(t, len(valuesOf(t, reader, "t", "")), 2)
+		equal(t, len(valuesOf(t, reader, "")), 2)
 		fails(t, writer.Sync(t.Context()), errClosed)
 	})
 }

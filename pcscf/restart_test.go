@@ -332,7 +332,7 @@ func TestStartSkipsADamagedRecordAndRefusesANewerOneOrAFailingStore(t *testing.T
 				l.Fatalf("cut to %d bytes: %v, %v", size, err, l.pcscf.Registrations())
 			}
 		}
-		if err := with(slices.Concat([]byte{2}, record.Value[1:])); err == nil || !strings.Contains(err.Error(), "newer imscore") {
+		if err := with(slices.Concat([]byte{2}, record.Value[1:])); err == nil || !strings.Contains(err.Error(), "newer version of imscore") {
 			l.Errorf("format 2: %v", err)
 		}
 		full := errors.New("the disk is full")

@@ -55,7 +55,7 @@ func TestPhonesOutliveTheirPCSCFOnXFRM(t *testing.T) {
 		return
 	}
 	const foreignSPI = 4711
-	l := newRestartLab(t, lab.Apart, backend.XFRM)
+	l := newRestartLab(t, lab.Together, backend.XFRM)
 	lab.Must(t, l.hosts[0].Do(func() error {
 		return netlink.XfrmStateAdd(&netlink.XfrmState{
 			Src: l.hosts[0].IPv4.AsSlice(), Dst: l.hosts[1].IPv4.AsSlice(), Proto: netlink.XFRM_PROTO_ESP, Spi: foreignSPI,

@@ -141,20 +141,18 @@ func (l *restartLab) checkWire(epochs ...uint32) {
 
 func TestPhonesOutliveTheirPCSCFOnESP(t *testing.T) {
 	t.Parallel()
-	for name, layout := range map[string]lab.Layout{"apart": lab.Apart} {
-		t.Run(name, func(t *testing.T) {
-			l := newRestartLab(t, layout, backend.ESP)
-			l.survive(l.kill)
-			l.survive(l.stop)
-			l.checkWire(0, 1, 2)
+	lab.BothWays(t, func(t *testing.T, layout lab.Layout) {
+		l := newRestartLab(t, layout, backend.ESP)
+		l.survive(l.kill)
+		l.survive(l.stop)
+		l.checkWire(0, 1, 2)
 
-			l.core.Run("registration", "deregister", "tel:"+restartNumber(0))
-			lab.Eventually(t, "the de-registered phone's set to have only 64*T1 left", func() bool {
-				lasting := slices.DeleteFunc(lab.List[admin.SASet](l.core, "sa"), func(s admin.SASet) bool { return time.Until(s.Expires) <= 32*time.Second })
-				return len(lasting) == 1 && lasting[0].UE.Addr == l.hosts[2].IPv4
-			})
+		l.core.Run("registration", "deregister", "tel:"+restartNumber(0))
+		lab.Eventually(t, "the de-registered phone's set to have only 64*T1 left", func() bool {
+			lasting := slices.DeleteFunc(lab.List[admin.SASet](l.core, "sa"), func(s admin.SASet) bool { return time.Until(s.Expires) <= 32*time.Second })
+			return len(lasting) == 1 && lasting[0].UE.Addr == l.hosts[2].IPv4
 		})
-	}
+	})
 }
 
 func TestTheDefaultChallengeFitsOnePacket(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/imscore/imscore/ipsec"
 	"github.com/imscore/imscore/pkg/keep"
+	"github.com/imscore/imscore/pkg/keep/record"
 )
 
 // The P-CSCF's tables: a record for each registered contact, and one that counts the runs.
@@ -61,12 +62,11 @@ func (r *Registry) Restore(ctx context.Context, serves func(Contact, []ipsec.Ent
 	}
 	var lost int
 	var reason error
-	err := r.config.Store.Load(ctx, contactTable, r.config.Owner, func(record keep.Record) error {
-		fields, err := openRecord(record.Value)
-		if err != nil {
+	err := r.config.Store.Load(ctx, contactTable, r.config.Owner, func(stored keep.Record) error {
+		switch err := r.restore(stored, serves); {
+		case errors.Is(err, record.ErrNewer):
 			return err
-		}
-		if err := r.restore(Token(record.Key), fields, serves); err != nil {
+		case err != nil:
 			lost, reason = lost+1, err
 		}
 		return nil
@@ -84,23 +84,16 @@ func (r *Registry) Restore(ctx context.Context, serves func(Contact, []ipsec.Ent
 // The number is durable before any packet can be sent under it.
 func (r *Registry) countRun(ctx context.Context) error {
 	store, owner := r.config.Store, r.config.Owner
-	record, found, err := store.Get(ctx, runTable, owner)
-	if err != nil {
-		return err
+	layout := func(c *record.Codec) { record.Number(c, &r.run) }
+	stored, found, err := store.Get(ctx, runTable, owner)
+	if err == nil && found {
+		err = record.Decode(stored.Value, layout)
 	}
-	if found {
-		fields, err := openRecord(record.Value)
-		if err != nil {
-			return err
-		}
-		if r.run = fields.number(); fields.err != nil {
-			return fmt.Errorf("cannot count the runs: %w", fields.err)
-		}
+	if err != nil {
+		return fmt.Errorf("cannot count the runs: %w", err)
 	}
 	r.run++
-	w := newRecord(8)
-	w.number(r.run)
-	store.Put(keep.Record{Table: runTable, Key: owner, Owner: owner, Value: w.data, Expires: time.Now().AddDate(100, 0, 0)})
+	store.Put(keep.Record{Table: runTable, Key: owner, Owner: owner, Value: record.Encode(layout), Expires: time.Now().AddDate(100, 0, 0)})
 	return store.Sync(ctx)
 }
 
@@ -110,12 +103,11 @@ var (
 	errPortsHeld = errors.New("another SA set has its ports")
 )
 
-func (r *Registry) restore(token Token, fields *reader, serves func(Contact, []ipsec.Entry) bool) error {
-	c, sets := fields.contact(token, r.run)
-	sets = slices.DeleteFunc(sets, func(e ipsec.Entry) bool { return !time.Now().Before(e.Expires) })
+func (r *Registry) restore(stored keep.Record, serves func(Contact, []ipsec.Entry) bool) error {
+	c, sets, err := decode(Token(stored.Key), stored.Value, r.run)
 	switch {
-	case fields.err != nil:
-		return fields.err
+	case err != nil:
+		return err
 	case c.Security == IPsec && (len(sets) == 0 || sets[0].Slot != ipsec.New):
 		return errNoSet
 	case !serves(c.snapshot(), sets):
@@ -130,7 +122,7 @@ func (r *Registry) restore(token Token, fields *reader, serves func(Contact, []i
 	c.Registrations, c.Link = nil, Link{}
 	r.setRegistrations(c, registrations)
 	r.relink(c, link)
-	r.contacts[token], c.changed = c, false
+	r.contacts[c.Token], c.changed = c, false
 	r.settle(c)
 	return nil
 }

@@ -1,160 +1,145 @@
 package access
 
 import (
-	"fmt"
 	"math"
+	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/imscore/imscore/ipsec"
+	"github.com/imscore/imscore/pkg/aka"
 	"github.com/imscore/imscore/pkg/ims"
+	"github.com/imscore/imscore/pkg/keep/record"
 	"github.com/imscore/imscore/pkg/sip"
 )
 
-// recordFormat begins every record. A change to what follows needs a new number.
-const recordFormat = 1
-
-func newRecord(size int) *writer { return &writer{append(make([]byte, 0, size), recordFormat)} }
-
-// openRecord refuses a format that it cannot read.
-func openRecord(value []byte) (*reader, error) {
-	r := &reader{data: value}
-	if format := r.number(); format > recordFormat {
-		return nil, fmt.Errorf("a newer imscore has written the P-CSCF's records: they have format %d, and this one reads %d", format, recordFormat)
-	}
-	return r, nil
+// keptSet holds the run that made a set, and not its epoch, so that a restart
+// need not write every record again.
+type keptSet struct {
+	ipsec.Entry
+	made uint64
 }
 
 // encode writes what must outlive the process. run is the number of this run.
 func (c *contact) encode(run uint64) []byte {
-	w := newRecord(640)
-	w.text(c.IMPI)
-	w.number(uint64(c.Security))
-	w.flag(c.Emergency)
-	w.text(c.nonce)
-	w.link(c.Link)
-	w.count(len(c.Registrations))
+	sets := make([]keptSet, 0, 2)
+	for _, slot := range []ipsec.Slot{ipsec.New, ipsec.Old} {
+		if e, ok := c.sets.In(slot); ok {
+			sets = append(sets, keptSet{e, run - uint64(e.Set.Epoch)})
+		}
+	}
+	return record.Encode(func(codec *record.Codec) { c.layout(codec, &sets) })
+}
+
+// decode returns the sets apart, since they are not installed yet. It leaves out
+// those that have no time or no epoch left.
+func decode(token Token, value []byte, run uint64) (c *contact, sets []ipsec.Entry, err error) {
+	c = &contact{Standing: Standing{Token: token}}
+	var kept []keptSet
+	if err := record.Decode(value, func(codec *record.Codec) { c.layout(codec, &kept) }); err != nil {
+		return nil, nil, err
+	}
 	for _, g := range c.Registrations {
-		w.registration(g)
+		g.Token = token
 	}
-	for _, slot := range []ipsec.Slot{ipsec.New, ipsec.Old} {
-		e, ok := c.sets.In(slot)
-		if w.flag(ok); ok {
-			w.entry(e, run)
+	for _, k := range kept {
+		if k.made < run && run-k.made <= math.MaxUint8 && time.Now().Before(k.Expires) {
+			k.Set.Epoch = ipsec.Epoch(run - k.made)
+			sets = append(sets, k.Entry)
 		}
 	}
-	return w.data
+	return c, sets, nil
 }
 
-// contact returns the sets apart, since they are not installed yet. It leaves
-// out those that have no epoch left.
-func (r *reader) contact(token Token, run uint64) (c *contact, sets []ipsec.Entry) {
-	c = &contact{Standing: Standing{Token: token, IMPI: r.text(), Security: Security(r.number()), Emergency: r.flag()}}
-	r.require(c.Security == IPsec || c.Security == IPAssociation)
-	c.nonce, c.Link = r.text(), r.link()
-	for range r.count() {
-		c.Registrations = append(c.Registrations, r.registration(token))
-	}
-	for _, slot := range []ipsec.Slot{ipsec.New, ipsec.Old} {
-		if !r.flag() {
-			continue
-		}
-		if e, usable := r.entry(slot, run); usable {
-			sets = append(sets, e)
-		}
-	}
-	r.require(len(r.data) == 0)
-	return c, sets
-}
-
-// link leaves out the connection, which ends with the process.
-func (w *writer) link(l Link) {
-	w.text(l.Flow.Transport.String())
-	w.address(l.Flow.Local)
-	w.address(l.Flow.Remote)
-	w.address(l.Listens)
-	w.flag(l.Outbound)
-}
-
-func (r *reader) link() (l Link) {
-	l.Flow.Transport, _ = sip.ParseTransport(r.text())
-	r.require(l.Flow.Valid())
-	r.address(&l.Flow.Local)
-	r.address(&l.Flow.Remote)
-	r.address(&l.Listens)
-	l.Outbound = r.flag()
-	return l
-}
-
-func (w *writer) registration(g *Registration) {
-	w.number(g.ID)
-	w.text(g.Registered)
-	w.text(g.ChargingAddresses)
-	w.time(g.Expires)
-	w.text(g.Contact.String())
-	w.count(len(g.ServiceRoute))
-	for _, route := range g.ServiceRoute {
-		w.text(route)
-	}
-	w.count(len(g.Identities))
-	for _, id := range g.Identities {
-		w.text(id.Key)
-		w.text(id.Value)
-		w.flag(id.Wildcard != nil)
+func (c *contact) layout(codec *record.Codec, sets *[]keptSet) {
+	record.Texts(codec, &c.IMPI, &c.nonce)
+	record.Number(codec, &c.Security)
+	codec.Require(c.Security == IPsec || c.Security == IPAssociation)
+	record.Flag(codec, &c.Emergency)
+	linkLayout(codec, &c.Link)
+	record.List(codec, &c.Registrations, registrationLayout)
+	record.List(codec, sets, setLayout)
+	for i, set := range *sets {
+		codec.Require(i < 2 && set.Slot == ipsec.New+ipsec.Slot(i))
 	}
 }
 
-func (r *reader) registration(token Token) *Registration {
-	g := &Registration{Token: token, ID: r.number(), Registered: r.text(), ChargingAddresses: r.text(), Expires: r.time()}
-	var err error
-	g.Contact, err = sip.ParseURI(r.text())
-	r.require(err == nil)
-	for range r.count() {
-		g.ServiceRoute = append(g.ServiceRoute, r.text())
+// linkLayout leaves out the connection, which ends with the process.
+func linkLayout(c *record.Codec, l *Link) {
+	record.Parsed(c, &l.Flow.Transport, sip.Transport.String, func(name string) (sip.Transport, error) {
+		transport, _ := sip.ParseTransport(name)
+		return transport, nil
+	})
+	c.Require(l.Flow.Valid())
+	for _, a := range []*netip.AddrPort{&l.Flow.Local, &l.Flow.Remote, &l.Listens} {
+		record.Parsed(c, a, packAddrPort, unpackAddrPort)
 	}
-	for range r.count() {
-		id := NewIdentity(r.text(), r.text())
-		if r.flag() {
-			id.Wildcard, err = ims.CompileWildcard(id.Key)
-			r.require(err == nil)
-		}
-		g.Identities = append(g.Identities, id)
-	}
-	r.require(len(g.ServiceRoute) > 0 && len(g.Identities) > 0)
-	return g
+	record.Flag(c, &l.Outbound)
 }
 
-// entry holds the run that made the set, and not its epoch, so that a restart
-// need not write every record again.
-func (w *writer) entry(e ipsec.Entry, run uint64) {
-	w.number(run - uint64(e.Set.Epoch))
-	w.flag(e.InUse)
-	w.time(e.Expires)
-	for _, end := range []ipsec.Endpoint{e.Set.Local, e.Set.Remote} {
-		w.address(end.Addr)
-		w.number(uint64(end.ClientPort))
-		w.number(uint64(end.ServerPort))
-		w.number(uint64(end.ClientSPI))
-		w.number(uint64(end.ServerSPI))
-	}
-	w.text(e.Set.Suite.String())
-	w.text(string(e.Set.Keys.CK[:]))
-	w.text(string(e.Set.Keys.IK[:]))
+func packAddrPort(a netip.AddrPort) string {
+	data, _ := a.MarshalBinary() // it cannot fail
+	return string(data)
 }
 
-func (r *reader) entry(slot ipsec.Slot, run uint64) (e ipsec.Entry, usable bool) {
-	made := r.number()
-	e = ipsec.Entry{Slot: slot, InUse: r.flag(), Expires: r.time()}
-	for _, end := range []*ipsec.Endpoint{&e.Set.Local, &e.Set.Remote} {
-		r.address(&end.Addr)
-		end.ClientPort, end.ServerPort = uint16(r.number()), uint16(r.number())
-		end.ClientSPI, end.ServerSPI = ipsec.SPI(r.number()), ipsec.SPI(r.number())
+func unpackAddrPort(data string) (a netip.AddrPort, err error) {
+	err = a.UnmarshalBinary([]byte(data))
+	return a, err
+}
+
+func registrationLayout(c *record.Codec, at **Registration) {
+	if c.Reading() {
+		*at = &Registration{}
 	}
-	name, suites := r.text(), ipsec.Suites()
-	i := slices.IndexFunc(suites, func(s ipsec.Suite) bool { return s.String() == name })
-	r.require(i >= 0)
-	e.Set.Suite, e.Set.Epoch = suites[max(i, 0)], ipsec.Epoch(run-made)
-	for _, key := range [][]byte{e.Set.Keys.CK[:], e.Set.Keys.IK[:]} {
-		r.require(copy(key, r.bytes()) == len(key))
+	g := *at
+	record.Number(c, &g.ID)
+	record.Texts(c, &g.Registered, &g.ChargingAddresses)
+	record.Time(c, &g.Expires)
+	record.Parsed(c, &g.Contact, sip.URI.String, sip.ParseURI)
+	record.List(c, &g.ServiceRoute, record.Text)
+	record.List(c, &g.Identities, identityLayout)
+	c.Require(len(g.ServiceRoute) > 0 && len(g.Identities) > 0)
+}
+
+func identityLayout(c *record.Codec, id *Identity) {
+	wildcard := id.Wildcard != nil
+	record.Texts(c, &id.Key, &id.Value)
+	if record.Flag(c, &wildcard); !c.Reading() {
+		return
 	}
-	return e, made < run && run-made <= math.MaxUint8
+	if *id = NewIdentity(id.Key, id.Value); wildcard {
+		var err error
+		id.Wildcard, err = ims.CompileWildcard(id.Key)
+		c.Require(err == nil)
+	}
+}
+
+func setLayout(c *record.Codec, k *keptSet) {
+	record.Number(c, &k.made)
+	record.Number(c, &k.Slot)
+	record.Flag(c, &k.InUse)
+	record.Time(c, &k.Expires)
+	for _, end := range []*ipsec.Endpoint{&k.Set.Local, &k.Set.Remote} {
+		record.Parsed(c, &end.Addr, netip.Addr.String, netip.ParseAddr)
+		record.Number(c, &end.ClientPort)
+		record.Number(c, &end.ServerPort)
+		record.Number(c, &end.ClientSPI)
+		record.Number(c, &end.ServerSPI)
+	}
+	record.Parsed(c, &k.Set.Suite, ipsec.Suite.String, parseSuite)
+	for _, key := range []*aka.Key{&k.Set.Keys.CK, &k.Set.Keys.IK} {
+		text := string(key[:])
+		record.Text(c, &text)
+		c.Require(copy(key[:], text) == len(key)) // k is a copy
+	}
+}
+
+// parseSuite returns the constants, which all sets share.
+func parseSuite(name string) (ipsec.Suite, error) {
+	suite, err := ipsec.ParseSuite(name)
+	if err != nil {
+		return suite, err
+	}
+	suites := ipsec.Suites()
+	return suites[slices.Index(suites, suite)], nil
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/imscore/imscore/pkg/keep"
-	"github.com/imscore/imscore/scscf/internal/record"
+	"github.com/imscore/imscore/pkg/keep/record"
 )
 
 const (

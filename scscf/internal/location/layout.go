@@ -4,8 +4,8 @@ import (
 	"net/netip"
 
 	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/keep/record"
 	"github.com/imscore/imscore/pkg/sip"
-	"github.com/imscore/imscore/scscf/internal/record"
 )
 
 // This file is the layout of a private identity's record. Stores outlive

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/keep/record"
 	"github.com/imscore/imscore/pkg/sip"
-	"github.com/imscore/imscore/scscf/internal/record"
 )
 
 // fill sets every field, so that one which the layout lacks shows.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/imscore/imscore/pkg/keep"
+	"github.com/imscore/imscore/pkg/keep/record"
 	"github.com/imscore/imscore/pkg/sip"
-	"github.com/imscore/imscore/scscf/internal/record"
 )
 
 // This file is how users move between the S-CSCFs of a pool.

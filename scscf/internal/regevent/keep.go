@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/imscore/imscore/pkg/keep"
+	"github.com/imscore/imscore/pkg/keep/record"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/scscf/internal/location"
-	"github.com/imscore/imscore/scscf/internal/record"
 )
 
 const (

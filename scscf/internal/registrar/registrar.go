@@ -11,13 +11,13 @@ import (
 
 	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/ims"
+	"github.com/imscore/imscore/pkg/keep/record"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/pkg/sip/transaction"
 	"github.com/imscore/imscore/scscf/internal/auth"
 	"github.com/imscore/imscore/scscf/internal/ifc"
 	"github.com/imscore/imscore/scscf/internal/location"
-	"github.com/imscore/imscore/scscf/internal/record"
 )
 
 // The causes that the registrar decides.

@@ -1,4 +1,4 @@
-// Package record is the format of what the S-CSCF keeps in its store: a version,
+// Package record is the format of what a CSCF keeps in its store: a version,
 // and then varints and strings that follow their length. One function describes
 // a layout for both directions, so the two cannot drift apart.
 package record

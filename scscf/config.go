@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/imscore/imscore/pkg/cx"
@@ -17,8 +18,9 @@ import (
 type Config struct {
 	ims.Element
 	HSS cx.HSS
-	// ICSCF is where requests for users of the home domain go.
-	ICSCF sip.URI
+	// ICSCFs are where requests for users of the home domain go. They are tried in
+	// order, but one at the S-CSCF's own address first.
+	ICSCFs []sip.URI
 	// Pool means that other S-CSCFs have the same Store and GRUUSecret, and that
 	// each takes over the users of one that fails.
 	Pool bool
@@ -72,7 +74,9 @@ func (c *Config) check() error {
 	switch {
 	case c.HSS == nil:
 		return errors.New("no HSS is set")
-	case c.Pool && (c.Store == nil || !c.ICSCF.IsSIP()):
+	case slices.ContainsFunc(c.ICSCFs, func(uri sip.URI) bool { return !uri.IsSIP() }):
+		return errors.New("an I-CSCF is not a SIP URI")
+	case c.Pool && (c.Store == nil || len(c.ICSCFs) == 0):
 		return errors.New("a pool needs a store and an I-CSCF")
 	case c.MinExpires < time.Second || c.MinExpires > c.MaxExpires:
 		return fmt.Errorf("the shortest registration, %v, must be between 1s and the longest, %v", c.MinExpires, c.MaxExpires)

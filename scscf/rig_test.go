@@ -164,7 +164,7 @@ func withRig(t *testing.T, tune func(*scscf.Config), test func(*rig)) {
 			}
 		}})
 		defer stack.Close()
-		r.config = scscf.Config{HSS: r.hss, ICSCF: sip.URIOf(netip.MustParseAddrPort("10.0.0.2:5060")), Element: ims.Element{
+		r.config = scscf.Config{HSS: r.hss, ICSCFs: []sip.URI{sip.URIOf(netip.MustParseAddrPort("10.0.0.2:5060"))}, Element: ims.Element{
 			Stack: stack, Network: r.net, Addr: netip.MustParseAddrPort("10.0.0.3:5060"), Domain: homeDomain,
 			Peers: []ims.Peer{{Net: netip.MustParsePrefix("10.0.0.0/24")}},
 		}}

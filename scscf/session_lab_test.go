@@ -148,7 +148,7 @@ func newLab(t *testing.T, policy SessionConfig, serving, interrogating *transact
 	serve, ask := element(serving, labSCSCF), element(interrogating, labICSCF)
 	i, err := icscf.New(icscf.Config{Element: ask, HSS: l.hss, SCSCFs: []icscf.Server{{URI: serve.URI()}}})
 	l.must(err)
-	l.scscf, err = New(Config{Element: serve, HSS: l.hss, ICSCF: ask.URI(), Sessions: policy})
+	l.scscf, err = New(Config{Element: serve, HSS: l.hss, ICSCFs: []sip.URI{ask.URI()}, Sessions: policy})
 	l.must(err)
 	l.must(i.Start())
 	l.must(l.scscf.Start())

@@ -94,6 +94,21 @@ func TestSealLeadsNowhereElse(t *testing.T) {
 	})
 }
 
+func TestNextICSCFIsTriedButNotForASlowPhone(t *testing.T) {
+	inLab(t, SessionConfig{}, func(l *lab) {
+		dead, _ := sip.ParseURI("sip:10.0.0.9:4060;transport=tcp")
+		spare := l.terminal()
+		l.scscf.config.ICSCFs = []sip.URI{dead, l.scscf.config.ICSCFs[0], spare.URI("")}
+		l.restart()
+		alice, bob := l.register(l.alice.subscription, ""), l.register(l.bob.subscription, "")
+		alice.start(sip.IM, bobURI)
+		message := bob.ExpectRequest(sip.IM)
+		spare.ExpectSilence(10 * time.Second)
+		bob.Reply(message, sip.StatusOK)
+		alice.ExpectResponse(sip.StatusOK)
+	})
+}
+
 func TestDetourIsHeldToTheRegistration(t *testing.T) {
 	const vector = `P-Charging-Vector: icid-value=i1;orig-ioi="Type 1visited.test"`
 	const detour = "Route: <sip:10.0.0.3:6060;lr;orig>"

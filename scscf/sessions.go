@@ -143,11 +143,6 @@ func newSessions(s *SCSCF) (*sessions, error) {
 	if err != nil {
 		return nil, err
 	}
-	home := s.config.ICSCF
-	if !home.IsSIP() { // with no I-CSCF, this S-CSCF serves every user
-		home = s.config.URI()
-	}
-	home.Params = home.Params.With("lr", "")
 	dialogs := dialog.Config{Element: &s.config.Element, Engine: s.engine, Users: s.users, MaxSessions: c.MaxDialogs, MaxLife: c.MaxCallDuration}
 	if s.config.Store != nil {
 		secret := sha256.Sum256(append([]byte("dialog "), s.config.GRUUSecret...))
@@ -158,11 +153,27 @@ func newSessions(s *SCSCF) (*sessions, error) {
 	}
 	router := session.New(session.Config{
 		Element: &s.config.Element, Node: s.node, Engine: s.engine, HSS: s.config.HSS, Users: s.users, Criteria: s.criteria,
-		Dialogs: dialog.New(dialogs), Policy: policy, ICSCF: []string{home.Bracketed()}, ENUM: enum,
+		Dialogs: dialog.New(dialogs), Policy: policy, ICSCF: s.config.homeRoutes(), ENUM: enum,
 	})
 	s.users.OnEnd(router.BindingEnded)
 	s.users.OnYield(router.Yielded)
 	return &sessions{router}, nil
+}
+
+func (c *Config) homeRoutes() []string {
+	if len(c.ICSCFs) == 0 { // this S-CSCF serves every user
+		return []string{c.Route("").Bracketed()}
+	}
+	var near, far []string
+	for _, uri := range c.ICSCFs {
+		uri.Params = uri.Params.With("lr", "")
+		if addr, _ := uri.Addr(); addr == c.Addr.Addr() {
+			near = append(near, uri.Bracketed())
+		} else {
+			far = append(far, uri.Bracketed())
+		}
+	}
+	return append(near, far...)
 }
 
 // enum returns the look-up in the configured trees, or nil if there are none.

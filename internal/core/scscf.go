@@ -23,7 +23,7 @@ func (c *Core) startSCSCF() error {
 	}
 	r := settings.Registration
 	role := scscf.Config{
-		Element: c.element(control.SCSCF, settings.Element), HSS: hss, ICSCF: c.icscfURIs()[0], GRUUSecret: c.secretFor("gruu"),
+		Element: c.element(control.SCSCF, settings.Element), HSS: hss, ICSCFs: c.icscfURIs(), GRUUSecret: c.secretFor("gruu"),
 		Pool:       c.pooled(),
 		MinExpires: r.MinExpires, MaxExpires: r.MaxExpires, AwaitAuth: r.AwaitAuth, AlwaysAuthenticate: r.AlwaysAuthenticate,
 		ReauthTime: r.ReauthTime, NonceLifetime: r.NonceLifetime, GIBA: r.GIBA, MaxFlows: r.MaxFlows, RouteEmergency: r.RouteEmergency,

@@ -18,8 +18,8 @@ const (
 	lapseGap = 200 * time.Microsecond
 )
 
-// ErrNotStored means that a change was taken back, because it could not be stored.
-var ErrNotStored = errors.New("the store has failed")
+// ErrStore wraps a failure to read or write the store.
+var ErrStore = errors.New("the store has failed")
 
 // Keeping says where the state is kept. The zero value keeps it in memory alone.
 type Keeping struct {
@@ -57,7 +57,7 @@ func (s *Store) Sync(ctx context.Context) error {
 
 // UpdateDurably is [Store.Update] for a change that must survive the process. One
 // that cannot be stored is taken back before it has ended any dialog, and gives
-// [ErrNotStored]. No other UpdateDurably of the identity may run meanwhile.
+// [ErrStore]. No other UpdateDurably of the identity may run meanwhile.
 func (s *Store) UpdateDurably(ctx context.Context, impi string, edit func(*Draft) error) (Change, error) {
 	change, err := s.commit(impi, edit)
 	if err != nil || change.Revision == 0 {
@@ -67,7 +67,7 @@ func (s *Store) UpdateDurably(ctx context.Context, impi string, edit func(*Draft
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.save(impi, s.replace(impi, change.Before), change.Before)
-		return Change{}, errors.Join(ErrNotStored, err)
+		return Change{}, errors.Join(ErrStore, err)
 	}
 	s.release(change.Ended)
 	return change, nil

@@ -2,6 +2,7 @@ package location
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -39,7 +40,11 @@ const (
 func (s *Store) read(ctx context.Context, table keep.Table, key string) (keep.Record, bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, ReadTime)
 	defer cancel()
-	return s.Records.Get(ctx, table, key)
+	r, found, err := s.Records.Get(ctx, table, key)
+	if err != nil {
+		err = errors.Join(ErrStore, err)
+	}
+	return r, found, err
 }
 
 // Compare reads the record of a private identity, and returns it if it is [Foreign].

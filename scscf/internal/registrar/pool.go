@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/imscore/imscore/pkg/cx"
+	"github.com/imscore/imscore/pkg/ims"
+	"github.com/imscore/imscore/pkg/keep/record"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/transaction"
 	"github.com/imscore/imscore/scscf/internal/auth"
@@ -47,6 +49,22 @@ func (r *Registrar) Claim(ctx context.Context, impi string) error {
 		}
 	}
 	return err
+}
+
+// claimToRegister lets a REGISTER go on without the record if the HSS has the user
+// elsewhere: its challenge moves the user, and the answer then takes the record.
+func (r *Registrar) claimToRegister(ctx context.Context, req *request) error {
+	if !r.Users.Pool {
+		return nil
+	}
+	switch err := r.Claim(ctx, req.impi); {
+	case err == nil, errors.Is(err, ErrElsewhere), errors.Is(err, record.ErrDamaged):
+		return nil
+	case errors.Is(err, location.ErrStore), errors.Is(err, record.ErrNewer):
+		return r.storeFailed(req.impi, err)
+	default:
+		return auth.HSSRefusal(err, req.impi, req.impu)
+	}
 }
 
 // reconcile yields a user who is no longer this S-CSCF's, and returns the record,
@@ -156,7 +174,8 @@ func (r *Registrar) serverOf(ctx context.Context, set *location.Set) (string, er
 	if id := set.Default(); id != nil {
 		impu = id.AOR
 	}
-	answer, err := r.HSS.LocationInfo(ctx, cx.LIR{IMPU: impu})
+	uri, _ := sip.ParseURI(impu) // it is an AOR
+	_, answer, err := ims.FindUser(ctx, r.HSS, cx.LIR{}, ims.Spellings(uri, r.Element.Domain))
 	if errors.Is(err, cx.UserUnknown) || errors.Is(err, cx.IdentityNotRegistered) || errors.Is(err, cx.ServerNameNotStored) {
 		return "", nil
 	}

@@ -11,7 +11,6 @@ import (
 
 	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/ims"
-	"github.com/imscore/imscore/pkg/keep/record"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/pkg/sip/transaction"
@@ -107,11 +106,8 @@ func (r *Registrar) Handle(tx *transaction.Server) {
 
 // process does all that may have to wait.
 func (r *Registrar) process(ctx context.Context, req *request) (res result, err error) {
-	if r.Users.Pool {
-		// A challenge would move a user whom the HSS has elsewhere, and its answer then take the record.
-		if err := r.Claim(ctx, req.impi); err != nil && !errors.Is(err, ErrElsewhere) && !errors.Is(err, record.ErrDamaged) {
-			return result{}, r.storeFailed(req.impi, err)
-		}
+	if err := r.claimToRegister(ctx, req); err != nil {
+		return result{}, err
 	}
 	sets := r.Users.Sets(req.impi)
 	if err := r.checkFlowLimit(req, req.set(sets)); err != nil {

@@ -45,7 +45,7 @@ func (r *Registrar) update(ctx context.Context, req *request, res *result) (err 
 		}
 		return err
 	})
-	if errors.Is(err, location.ErrNotStored) {
+	if errors.Is(err, location.ErrStore) {
 		if res.set == nil {
 			r.abandoned(req.impi, req.impu, cx.AdministrativeDeregistration)
 		}

@@ -57,15 +57,27 @@ func (r *Router) HandOn(tx *transaction.Server, originating bool) {
 	if relay == nil {
 		return
 	}
-	req := relay.Request()
-	icscf, _ := sip.ParseAddress(r.ICSCF[0]) // we wrote it
-	if originating {
-		icscf.URI.Params = icscf.URI.Params.With("orig", "")
-		vector := ims.ChargingVectorOf(req)
+	req, rest := relay.Request(), r.ICSCF
+	if vector := ims.ChargingVectorOf(req); originating { // not every P-CSCF gives the type
 		vector.With(ims.OrigIOI, ims.IOIType1.Of(strings.TrimPrefix(vector.Get(ims.OrigIOI), string(ims.IOIType1)))).Put(req)
 	}
-	req.Set(sip.HRoute, icscf.URI.Bracketed())
-	relay.Forward()
+	var next func()
+	next = func() {
+		icscf, _ := sip.ParseAddress(rest[0]) // we wrote it
+		if rest = rest[1:]; originating {
+			icscf.URI.Params = icscf.URI.Params.With("orig", "")
+		}
+		out := req.Clone()
+		out.Set(sip.HRoute, icscf.URI.Bracketed())
+		relay.Fork(proxy.Target{Request: out, Screen: func(resp *sip.Message) proxy.Verdict {
+			if resp.Status != sip.StatusServiceUnavailable || len(rest) == 0 || relay.Stopped() {
+				return proxy.Pass
+			}
+			next()
+			return proxy.Drop
+		}})
+	}
+	next()
 }
 
 // Unavailable answers a request whose user's data cannot be had.

@@ -39,7 +39,7 @@ func (p *pass) routeByDomain(uri sip.URI) {
 	case !uri.IsSIP():
 		p.relay.Refuse(sip.Refuse(sip.StatusNotFound, CauseNoRoute, "there is no route to %.100s", uri))
 	case strings.EqualFold(uri.Host, p.domain):
-		p.sendBy(dialog.Home, p.ICSCF)
+		p.sendToICSCF()
 	case p.Engine.Owns(uri): // a temporary GRUU
 		p.sendBy(dialog.Home, nil)
 	default:
@@ -49,7 +49,7 @@ func (p *pass) routeByDomain(uri sip.URI) {
 
 func (p *pass) routeHome(identity sip.URI) {
 	p.setTarget(identity)
-	p.sendBy(dialog.Home, p.ICSCF)
+	p.sendToICSCF()
 }
 
 func (p *pass) setTarget(uri sip.URI) {
@@ -123,6 +123,10 @@ func (p *pass) sendBy(link dialog.Link, via []string) {
 	(&trip{pass: p, link: link, via: via}).start()
 }
 
+func (p *pass) sendToICSCF() {
+	(&trip{pass: p, link: dialog.Home, via: p.ICSCF, toICSCF: true}).start()
+}
+
 // trip is the request on its way out of the S-CSCF.
 type trip struct {
 	*pass
@@ -130,13 +134,14 @@ type trip struct {
 	via        []string // those not yet tried
 	taken      bool     // the next hop is working on the request
 	redirected bool
+	toICSCF    bool
 }
 
 func (t *trip) start() {
 	target := proxy.Target{Request: t.copyFor(t.link), Departing: t.departing, Screen: t.screen}
 	if len(t.via) > 0 {
 		target.Request.Push(sip.HRoute, t.via[0])
-		if t.via = t.via[1:]; len(t.via) > 0 {
+		if t.via = t.via[1:]; len(t.via) > 0 && (!t.toICSCF || target.Request.Method == sip.Invite) {
 			target.Patience = t.Patience
 		}
 	}
@@ -144,12 +149,21 @@ func (t *trip) start() {
 }
 
 func (t *trip) screen(resp *sip.Message) proxy.Verdict {
-	if !t.taken && !t.relay.Stopped() && (t.follow(resp) || isDown(resp) && len(t.via) > 0) {
+	if !t.taken && !t.relay.Stopped() && (t.follow(resp) || len(t.via) > 0 && t.failed(resp)) {
 		t.start()
 		return proxy.Drop
 	}
 	t.taken = t.taken || resp.Status != sip.StatusTrying
 	return t.heard(resp, dialog.Neighbour{Link: t.link})
+}
+
+// failed reports whether the next hop is to blame for a response. Every I-CSCF leads
+// to the same phone, whose silence must not get it the request twice.
+func (t *trip) failed(resp *sip.Message) bool {
+	if !t.toICSCF {
+		return isDown(resp)
+	}
+	return resp.Status == sip.StatusServiceUnavailable || resp.Refusal != nil && t.request().Method == sip.Invite
 }
 
 // follow makes the proxy that a peer's 305 names the next to try. No other 3xx is followed.

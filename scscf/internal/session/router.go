@@ -50,7 +50,7 @@ type Config struct {
 	Dialogs  *dialog.Table
 	Policy
 
-	// ICSCF is the Route to the users of the home domain.
+	// ICSCF lists the Routes to the users of the home domain, to be tried in turn.
 	ICSCF []string
 	ENUM  ENUM
 }

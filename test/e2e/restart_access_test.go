@@ -125,7 +125,7 @@ func (l *restartLab) checkWire(epochs ...uint32) {
 		if p.ESP == nil || p.From.Addr() != l.hosts[0].IPv4 {
 			continue
 		}
-		sa, iv := fmt.Sprint(p.To.Addr(), p.ESP[:4]), fmt.Sprint(p.To.Addr(), p.ESP[8:16])
+		sa, iv := fmt.Sprintf("%s %x", p.To.Addr(), p.ESP[:4]), fmt.Sprintf("%s %x", p.To.Addr(), p.ESP[8:16])
 		sequence := binary.BigEndian.Uint32(p.ESP[4:])
 		// Two processors may swap neighbours on their way to the wire.
 		if sequence == last[sa] || sequence+32 <= last[sa] || used[iv] {

@@ -79,7 +79,7 @@ func New(config Config) (*ICSCF, error) {
 		}
 	}
 	i.config.Patience = cmp.Or(i.config.Patience, longPatience)
-	i.node = config.Stack.NewNode(transaction.NodeConfig{Name: "I-CSCF", Handle: i.handle})
+	i.node = config.Stack.NewNode(transaction.NodeConfig{Name: "icscf", Handle: i.handle})
 	i.proxy = i.config.Engine(i.node)
 	return i, nil
 }

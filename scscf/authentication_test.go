@@ -88,7 +88,7 @@ func TestFailedAKAChangesNoRegistration(t *testing.T) {
 				own, other := r.sim("192.0.2.1"), r.sim("192.0.2.2")
 				own.register()
 				other.ask()
-				r.wantHeader(other.send(sip.StatusForbidden, c.spoil(other)), sip.HPChargingVector, "icid-value=icid1;orig-ioi=visited.test;term-ioi=ims.test")
+				r.wantHeader(other.send(sip.StatusForbidden, c.spoil(other)), sip.HPChargingVector, "icid-value=icid1;orig-ioi=visited.test;term-ioi=\"Type 1ims.test\"")
 				r.wantCause(c.cause)
 				r.wantContacts(own.uri)
 				own.refresh()

@@ -30,7 +30,7 @@ func TestSuccessfulRegistrationResponse(t *testing.T) {
 		r.wantHeader(resp, sip.HPAssociatedURI, `"Ann \"A\"" <sip:+15550001@ims.test>`, "<tel:+15550001>")
 		r.wantHeader(resp, sip.HContact, "<"+h.uri+">"+h.params+";expires=600000")
 		r.wantHeader(resp, sip.HPChargingFunctionAddresses, `ccf="aaa://ccf.ims.test";ecf=ecf.ims.test`)
-		r.wantHeader(resp, sip.HPChargingVector, "icid-value=icid1;orig-ioi=visited.test;term-ioi=ims.test")
+		r.wantHeader(resp, sip.HPChargingVector, "icid-value=icid1;orig-ioi=visited.test;term-ioi=\"Type 1ims.test\"")
 		r.wantHeader(resp, sip.HFeatureCaps, `*;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel"`)
 		r.wantHeader(resp, sip.HPAccessNetworkInfo)
 		r.wantHeader(resp, sip.HRequire)

@@ -71,7 +71,7 @@ func TestBadExtensionHasAChargingVector(t *testing.T) {
 		h := r.sim("192.0.2.1")
 		resp := h.send(sip.StatusBadExtension, "", "Require: path, gin")
 		r.wantHeader(resp, sip.HUnsupported, "gin")
-		r.wantHeader(resp, sip.HPChargingVector, "icid-value=icid1;orig-ioi=visited.test;term-ioi=ims.test")
+		r.wantHeader(resp, sip.HPChargingVector, "icid-value=icid1;orig-ioi=visited.test;term-ioi=\"Type 1ims.test\"")
 	})
 }
 

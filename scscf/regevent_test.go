@@ -126,7 +126,7 @@ func TestRegEventReportsFullState(t *testing.T) {
 		w := r.watcher(h.ip+":5062", simIMPU).via(r.edge)
 		resp := w.subscribe(sip.StatusOK, "Route: "+h.route, "Accept: application/reginfo+xml")
 		r.wantHeader(resp, sip.HExpires, "3761")
-		r.wantHeader(resp, sip.HPChargingVector, "icid-value=sub1;orig-ioi=visited.test;term-ioi=ims.test")
+		r.wantHeader(resp, sip.HPChargingVector, "icid-value=sub1;orig-ioi=visited.test;term-ioi=\"Type 1ims.test\"")
 		doc := w.expect("active;expires=3761", simIMPU+" active: 192.0.2.1 registered",
 			"tel:+15550001 active: 192.0.2.1 created", "sip:ext00@ims.test active: 192.0.2.1 created")
 		r.wantHeader(w.last, sip.HPChargingVector, "icid-value=sub1;orig-ioi=ims.test")
@@ -167,7 +167,7 @@ func TestRegEventAuthorisation(t *testing.T) {
 		}
 		for _, asserted := range []string{"<sip:alice@ims.test>", alice.path, "<sip:001@ims.test>", "<sip:other.ims.test>", "junk"} {
 			resp := r.watcher("10.0.0.1", simIMPU).via(r.edge).subscribe(sip.StatusForbidden, "P-Asserted-Identity: "+asserted, "Route: "+alice.route)
-			r.wantHeader(resp, sip.HPChargingVector, "icid-value=sub1;orig-ioi=visited.test;term-ioi=ims.test")
+			r.wantHeader(resp, sip.HPChargingVector, "icid-value=sub1;orig-ioi=visited.test;term-ioi=\"Type 1ims.test\"")
 			r.wantCause(regevent.CauseNotAuthorised)
 		}
 		r.watcher("10.0.0.1", simIMPU).via(r.edge).subscribe(sip.StatusNotAcceptable, "Accept: text/plain")

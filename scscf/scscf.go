@@ -36,7 +36,7 @@ func New(config Config) (*SCSCF, error) {
 		return nil, fmt.Errorf("S-CSCF: %w", err)
 	}
 	s := &SCSCF{config: config}
-	s.node = config.Stack.NewNode(transaction.NodeConfig{Name: "S-CSCF", Handle: s.handle})
+	s.node = config.Stack.NewNode(transaction.NodeConfig{Name: "scscf", Handle: s.handle})
 	s.engine = s.config.Engine(s.node)
 	s.users = location.New(config.Domain, config.URI(), config.GRUUSecret)
 	s.users.Keeping = location.Keeping{Records: config.Store, Owner: config.URI().String(), Pool: config.Pool}

@@ -43,7 +43,7 @@ func TestTheExampleLoadsAndShowsEveryKey(t *testing.T) {
 
 func TestAFaultNamesItsLineAndKey(t *testing.T) {
 	for text, want := range map[string]string{
-		"log:\n  lvl: debug":                     `line 2: unknown key "log.lvl"; the nearest valid key is "log.level"`,
+		"log:\n  lvl: debug":                       `line 2: unknown key "log.lvl"; the nearest valid key is "log.level"`,
 		"\nrequire_encryption: true":               `line 2: unknown key "require_encryption"; the nearest valid key is "pcscf.security.require_encryption"`,
 		"core:\n  peers:\n  - {nett: 10.0.0.1}":    `line 3: unknown key "core.peers.nett"; the nearest valid key is "core.peers.net"`,
 		"listen: [10.0.0.1,\n  eth0]":              `line 2: listen: "eth0" is not an IP address`,

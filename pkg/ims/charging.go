@@ -1,6 +1,10 @@
 package ims
 
-import "github.com/imscore/imscore/pkg/sip"
+import (
+	"strings"
+
+	"github.com/imscore/imscore/pkg/sip"
+)
 
 // ChargingVector is the value of P-Charging-Vector (RFC 7315 5.6).
 type ChargingVector sip.Params
@@ -55,8 +59,12 @@ func (v ChargingVector) Put(m *sip.Message) {
 	}
 }
 
-// Answer returns the vector for a response from the network ioi to a request
-// that had v.
-func (v ChargingVector) Answer(ioi string) ChargingVector {
+// Answer returns the vector for the S-CSCF's own response to a request that had
+// v. Its IOI is of type 3 for an application server, and otherwise of type 1.
+func (v ChargingVector) Answer(network string) ChargingVector {
+	ioi := IOIType1.Of(network)
+	if strings.HasPrefix(v.Get(OrigIOI), string(IOIType3)) {
+		ioi = IOIType3.Of(network)
+	}
 	return ChargingVector("").With(ICID, v.Get(ICID)).With(OrigIOI, v.Get(OrigIOI)).With(TermIOI, ioi)
 }

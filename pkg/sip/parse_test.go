@@ -163,7 +163,7 @@ func TestAuthParametersCannotHide(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(head + "Route: <sip:a;lr>,\r\n <sip:b>\r\nAuthorization: Digest a=\"b\"\r\nl: 2\r\n\r\nhi"))
-	f.Add([]byte("SIP/2.0 200 OK\n" + head[strings.Index(head, "Via"):] + "\n"))
+	f.Add([]byte(strings.Replace(head, "OPTIONS sip:bob@example.com SIP/2.0\r", "SIP/2.0 200 OK", 1) + "\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = sip.FrameLen(data)
 		m, err := sip.Parse(data)

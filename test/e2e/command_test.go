@@ -53,7 +53,7 @@ func TestTheExitStatusTellsWrongUsageFromFailure(t *testing.T) {
 		"run --nonsense":           {2, "unknown flag"},
 		"run --ipsec on":           {2, "--ipsec"},
 		"run --listen eth0":        {2, "is not an IP address"},
-		"run --set log.lvl=warn": {2, `the nearest valid key is "log.level"`},
+		"run --set log.lvl=warn":   {2, `the nearest valid key is "log.level"`},
 		"run --config absent.yaml": {1, "cannot read the config file"},
 		"run --listen 192.0.2.77":  {1, "192.0.2.77"},
 		"registration list":        {1, "no core is running"},

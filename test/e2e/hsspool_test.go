@@ -23,7 +23,7 @@ func TestTwoHSSsOnOneDatabaseActAsOne(t *testing.T) {
 	first.AddSIM(imsi, "+15550100001")
 	first.AddUser("alice")
 
-	sim, alice := ue.NewSIM(lab.Milenage()), loopbackPhone(t, ns, "alice")
+	sim, alice := ue.NewSIM(lab.Milenage()), loopbackAlice(t, ns)
 	bob := lab.Registered(t, ns, ue.Config{IMPI: imsi + "@" + lab.Domain, SIM: sim, PCSCF: lab.SIP(local), Local: local, AutoAnswer: true})
 	lab.Must(t, alice.Register(lab.Context(t)))
 	before := sim.SQN()

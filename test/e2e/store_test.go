@@ -19,10 +19,10 @@ import (
 )
 
 // loopbackPhone is a digest user's phone on the core's own host.
-func loopbackPhone(t *testing.T, ns *netlab.Namespace, name string) *ue.Phone {
+func loopbackAlice(t *testing.T, ns *netlab.Namespace) *ue.Phone {
 	t.Helper()
 	local := netip.MustParseAddr("127.0.0.1")
-	return lab.Phone(t, ns, ue.Config{IMPI: name + "@" + lab.Domain, Password: lab.Password, PCSCF: lab.SIP(local), Local: local, RegEvent: true})
+	return lab.Phone(t, ns, ue.Config{IMPI: "alice@" + lab.Domain, Password: lab.Password, PCSCF: lab.SIP(local), Local: local, RegEvent: true})
 }
 
 func awaitReadyz(t *testing.T, ns *netlab.Namespace, words string) {
@@ -35,7 +35,7 @@ func TestOneDirectoryServesOneProcessOrFour(t *testing.T) {
 	ns := netlabtest.Namespace(t)
 	core := lab.StartCore(t, ns, lab.Together, "ipsec: off")
 	core.AddUser("alice")
-	lab.Must(t, loopbackPhone(t, ns, "alice").Register(lab.Context(t)))
+	lab.Must(t, loopbackAlice(t, ns).Register(lab.Context(t)))
 	core.Processes["run"].Kill()
 
 	for _, command := range []string{"pcscf", "icscf", "scscf"} {
@@ -78,13 +78,13 @@ func TestAFullDiskIsReportedAndLosesNothing(t *testing.T) {
 	}
 	wantExit(t, add("bob"), 1, "disk is full")
 	awaitReadyz(t, ns, "disk is full")
-	if loopbackPhone(t, ns, "alice").Register(lab.Context(t)) == nil {
+	if loopbackAlice(t, ns).Register(lab.Context(t)) == nil {
 		t.Error("a registration that could not be stored was accepted")
 	}
 
 	lab.Must(t, os.Remove(filler))
 	awaitReadyz(t, ns, "200 OK")
-	lab.Must(t, loopbackPhone(t, ns, "alice").Register(lab.Context(t)))
+	lab.Must(t, loopbackAlice(t, ns).Register(lab.Context(t)))
 	wantExit(t, add("carol"), 0, "carol")
 	core.Kill()
 	list := run("subscriber", "list")
@@ -104,5 +104,5 @@ func TestACoreOutlastsAnOutageOfPostgreSQL(t *testing.T) {
 	awaitReadyz(t, ns, "on PostgreSQL")
 	db.Reconnect()
 	core.AwaitReady()
-	lab.Must(t, loopbackPhone(t, ns, "alice").Register(lab.Context(t)))
+	lab.Must(t, loopbackAlice(t, ns).Register(lab.Context(t)))
 }

@@ -196,7 +196,7 @@ func TestARepeatedRequestNeverReachesTheHandler(t *testing.T) {
 }
 
 func TestCancelEndsOnlyAnINVITEThatItMatches(t *testing.T) {
-	run(t, func(*transaction.Server) {}, func(t *testing.T, r rig) {
+	run(t, func(*transaction.Server) {}, func(_ *testing.T, r rig) {
 		invite := r.peer.Request(sip.Invite, "sip:bob@lab.test")
 		r.peer.Send(home, invite)
 		stray := siptest.Sibling(invite, nil)

@@ -24,6 +24,7 @@ import (
 	"github.com/imscore/imscore/internal/netlab/netlabtest"
 	"github.com/imscore/imscore/internal/pgtest"
 	"github.com/imscore/imscore/internal/ue"
+	"github.com/imscore/imscore/pkg/keep"
 	"github.com/imscore/imscore/pkg/reginfo"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/transaction"
@@ -156,8 +157,8 @@ func (p *virtualPool) wantHeld(name string, want int) {
 	}
 }
 
-// callWithin makes a call, and returns how long it took to be answered.
-func callWithin(t *testing.T, limit time.Duration, from *ue.Phone, to int) time.Duration {
+// wantPromptCall makes a call, and returns how long it took to be answered.
+func wantPromptCall(t *testing.T, from *ue.Phone, to int) time.Duration {
 	t.Helper()
 	start := time.Now()
 	call, err := from.Call(lab.Context(t), "tel:"+nthNumber(to))
@@ -165,7 +166,7 @@ func callWithin(t *testing.T, limit time.Duration, from *ue.Phone, to int) time.
 	if err == nil {
 		err = call.Hangup(lab.Context(t))
 	}
-	if err != nil || took > limit {
+	if err != nil || took > failoverTime {
 		t.Errorf("the call to %d took %v: %v", to, took, err)
 	}
 	return took
@@ -186,7 +187,7 @@ func TestUsersOfAFailedSCSCFGoOnAtAnother(t *testing.T) {
 				p.wantHeld("a", 5)
 				fail(p)
 				p.registers.Store(0)
-				callWithin(p.T, failoverTime, phones[0], 1)
+				wantPromptCall(p.T, phones[0], 1)
 				start := time.Now()
 				if wantMessageReaches(p.T, phones[2], "tel:"+nthNumber(3), phones[3]); time.Since(start) > 0 {
 					p.Errorf("the failed S-CSCF was waited for again, for %v", time.Since(start))
@@ -225,7 +226,7 @@ func TestSCSCFThatComesBackLeavesAloneWhatWasTakenOver(t *testing.T) {
 			inPool(t, func(p *virtualPool) {
 				alice, bob, carol := p.phone(0), p.phone(1), p.phone(2)
 				p.cable.cut.Store(true)
-				callWithin(p.T, failoverTime, alice, 1)
+				wantPromptCall(p.T, alice, 1)
 				lab.Pass(time.Minute)
 				p.cable.cut.Store(false)
 				comeBack(p)
@@ -233,7 +234,7 @@ func TestSCSCFThatComesBackLeavesAloneWhatWasTakenOver(t *testing.T) {
 
 				// Alice still has the old Service-Route, which the P-CSCF uses again after a probe.
 				for range 3 {
-					callWithin(p.T, failoverTime, alice, 1)
+					wantPromptCall(p.T, alice, 1)
 					lab.Pass(2 * time.Second)
 				}
 				p.wantHeld("b", 2)
@@ -247,11 +248,36 @@ func TestSCSCFThatComesBackLeavesAloneWhatWasTakenOver(t *testing.T) {
 					p.Errorf("%d REGISTERs, want a refresh from each phone", n)
 				}
 				p.Stop("b")
-				callWithin(p.T, failoverTime, carol, 1)
-				callWithin(p.T, failoverTime, bob, 0)
+				wantPromptCall(p.T, carol, 1)
+				wantPromptCall(p.T, bob, 0)
 			})
 		})
 	}
+}
+
+func TestLateWriteOfTheOldSCSCFIsRepaired(t *testing.T) {
+	t.Parallel()
+	inPool(t, func(p *virtualPool) {
+		alice, impi := p.phone(0), nthIMSI(0)+"@"+lab.Domain
+		record := func() keep.Record {
+			lab.Must(p.T, p.store.Sync(p.Context()))
+			r, _, err := p.store.Get(p.Context(), "scscf-user", impi)
+			lab.Must(p.T, err)
+			return r
+		}
+		old := record()
+		p.Stop("a")
+		lab.Must(p.T, alice.Register(lab.Context(p.T)))
+		current := record()
+		p.store.Put(old)
+		if record().Owner == current.Owner {
+			p.Fatal("the user has not moved")
+		}
+		wantMessageReaches(p.T, alice, "tel:"+nthNumber(0), alice)
+		if got := record(); got.Owner != current.Owner || !slices.Equal(got.Value, current.Value) {
+			p.Errorf("the record is that of %s", got.Owner)
+		}
+	})
 }
 
 func TestSlowPhoneIsNotTakenForADeadSCSCF(t *testing.T) {
@@ -387,7 +413,7 @@ func TestPoolOnPostgreSQLLosesAnSCSCFUnderLoad(t *testing.T) {
 			var callers sync.WaitGroup
 			took := make([]time.Duration, len(p.phones))
 			for n, phone := range p.phones {
-				callers.Go(func() { took[n] = callWithin(t, failoverTime, phone, (n+1)%len(p.phones)) })
+				callers.Go(func() { took[n] = wantPromptCall(t, phone, (n+1)%len(p.phones)) })
 			}
 			callers.Wait()
 			t.Logf("the slowest call was answered after %v", slices.Max(took))

@@ -35,7 +35,7 @@ func New(config Config) (*PCSCF, error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	p := &PCSCF{config: config, sealer: routeset.Sealer{Secret: config.Secret}}
+	p := &PCSCF{config: config, sealer: routeset.NewSealer(config.Secret)}
 	p.node = config.Stack.NewNode(transaction.NodeConfig{
 		Name: "pcscf", Handle: p.handle, Admit: p.admit, ReplyFlow: p.replyFlow, Emergency: p.urgent, Wanted: p.wanted,
 	})

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/imscore/imscore/pkg/seal"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/transaction"
 	"github.com/imscore/imscore/scscf/internal/dialog"
@@ -146,7 +147,7 @@ func newSessions(s *SCSCF) (*sessions, error) {
 	dialogs := dialog.Config{Element: &s.config.Element, Engine: s.engine, Users: s.users, MaxSessions: c.MaxDialogs, MaxLife: c.MaxCallDuration}
 	if s.config.Store != nil {
 		secret := sha256.Sum256(append([]byte("dialog "), s.config.GRUUSecret...))
-		dialogs.Secret = secret[:]
+		dialogs.Key = seal.NewKey(secret[:])
 	}
 	if c.OnCallEnd != nil {
 		dialogs.Finished = func(r dialog.Record) { c.OnCallEnd(callRecord(r)) }

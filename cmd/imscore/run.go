@@ -31,6 +31,7 @@ func newRoleCommand(name string, role control.Role, short string) *cobra.Command
 		if c.Data == "" {
 			return usagef("--data is empty: it must name a directory")
 		}
+		tuneCollector()
 		log := logging.New(cmd.ErrOrStderr(), c.Log.Format, c.Log.Level)
 		running, err := core.Start(core.Options{Config: c, Role: role, Log: log})
 		if err != nil {

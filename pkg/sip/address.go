@@ -29,7 +29,7 @@ func ParseAddress(s string) (Address, error) {
 }
 
 func splitAddress(s string) (display, uri, params string, err error) {
-	open := strings.IndexAny(s, "<;\"")
+	open := indexIn(s, addressMarks)
 	switch {
 	case open == 0 && s[0] == '"':
 		n := quotedLen(s)

@@ -21,7 +21,7 @@ type authParam struct{ name, value string }
 // another and reappear in a laxer parser.
 func ParseAuth(s string) (Auth, error) {
 	s = trim(s)
-	end := strings.IndexAny(s, " \t")
+	end := indexIn(s, spaces)
 	if end < 0 {
 		end = len(s)
 	}

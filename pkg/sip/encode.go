@@ -10,13 +10,12 @@ const (
 // Bytes returns the message as it goes on the wire. Content-Length is added if
 // absent, since the next hop may be a stream.
 func (m *Message) Bytes() []byte {
-	const startLineAndLength = 160
-	b := m.appendStartLine(make([]byte, 0, startLineAndLength+m.contentLen()))
+	b := m.appendStartLine(make([]byte, 0, m.Len()))
 	for i := range m.fields {
-		if f := &m.fields[i]; f.line != "" {
-			b = append(b, f.line...)
+		if f := &m.fields[i]; f.lineLen != 0 {
+			b = append(b, f.line()...)
 		} else {
-			b = append(append(append(b, f.header.String()...), ": "...), f.value...)
+			b = append(append(append(b, f.header.String()...), ": "...), f.value()...)
 		}
 		b = append(b, crlf...)
 	}
@@ -35,10 +34,10 @@ func (m *Message) String() string { return string(m.Bytes()) }
 func (m *Message) contentLen() int {
 	n := len(m.body)
 	for i := range m.fields {
-		if f := &m.fields[i]; f.line != "" {
-			n += len(f.line) + len(crlf)
+		if f := &m.fields[i]; f.lineLen != 0 {
+			n += int(f.lineLen) + len(crlf)
 		} else {
-			n += len(f.header.String()) + len(": ") + len(f.value) + len(crlf)
+			n += len(f.header.String()) + len(": ") + len(f.value()) + len(crlf)
 		}
 	}
 	return n

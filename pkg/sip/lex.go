@@ -10,11 +10,7 @@ import (
 type charset [256]bool
 
 func alphanumAnd(marks string) *charset {
-	var set charset
-	for _, c := range []byte("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789" + marks) {
-		set[c] = true
-	}
-	return &set
+	return only("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789" + marks)
 }
 
 const uriMarks = "-_.!~*'()"
@@ -28,6 +24,32 @@ var (
 	userChars = alphanumAnd(uriMarks + "%&=+$,;?/#")
 	uriChars  = alphanumAnd(uriMarks + "%&=+$,;?/#:@[]")
 )
+
+func only(chars string) *charset {
+	var set charset
+	for _, c := range []byte(chars) {
+		set[c] = true
+	}
+	return &set
+}
+
+var (
+	decimal      = only("0123456789")
+	dialled      = only("0123456789*#")
+	spaces       = only(" \t")
+	boundaries   = only("\"<>, \t")
+	addressMarks = only("<;\"")
+)
+
+// indexIn is strings.IndexAny for a set that is made once.
+func indexIn(s string, set *charset) int {
+	for i := range len(s) {
+		if set[s[i]] {
+			return i
+		}
+	}
+	return -1
+}
 
 // spans reports whether s is not empty and has no byte outside the set.
 func (c *charset) spans(s string) bool {

@@ -9,7 +9,6 @@ package sip
 import (
 	"errors"
 	"strconv"
-	"strings"
 )
 
 // Message is a request or a response. It belongs to one goroutine at a time.
@@ -97,7 +96,7 @@ func (m *Message) CSeq() CSeq {
 }
 
 func parseCSeq(s string) (CSeq, error) {
-	space := strings.IndexAny(s, " \t")
+	space := indexIn(s, spaces)
 	if space < 0 || !tokenChars.spans(trim(s[space:])) {
 		return CSeq{}, errors.New("expected a number and a method")
 	}
@@ -154,7 +153,7 @@ func (m *Message) Uint(h Header) (uint32, bool) {
 // ParseUint reads decimal digits. A value beyond 32 bits counts as the largest
 // that fits (RFC 3261 20.19, RFC 4475 3.1.2.4).
 func ParseUint(s string) (uint32, bool) {
-	if s == "" || strings.Trim(s, "0123456789") != "" {
+	if !decimal.spans(s) {
 		return 0, false
 	}
 	n, _ := strconv.ParseUint(s, 10, 32) // saturates

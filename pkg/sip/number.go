@@ -20,13 +20,16 @@ func (u URI) Number() (Number, bool) {
 		return Number{}, false
 	}
 	digits, global := strings.CutPrefix(withoutSeparators(Unescape(text)), "+")
-	if digits == "" || strings.Trim(digits, "0123456789*#") != "" {
+	if !dialled.spans(digits) {
 		return Number{}, false
 	}
 	return Number{Digits: digits, Global: global, Context: Unescape(params.Get("phone-context"))}, true
 }
 
 func withoutSeparators(number string) string {
+	if dialled.spans(strings.TrimPrefix(number, "+")) {
+		return number
+	}
 	return strings.Map(func(r rune) rune {
 		if strings.ContainsRune("-.() ", r) {
 			return -1

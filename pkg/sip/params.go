@@ -107,5 +107,5 @@ func validParamValue(value string) bool {
 	if value != "" && value[0] == '"' {
 		return quotedLen(value) == len(value)
 	}
-	return !strings.ContainsAny(value, "\"<>, \t")
+	return indexIn(value, boundaries) < 0
 }

@@ -159,7 +159,7 @@ func (m *Message) parseFields(text string) (rest string, refusal *Refusal) {
 			refusal = cmp.Or(refusal, malformed("Bad header line %d", count+1))
 			continue
 		}
-		m.fields = append(m.fields, field{header: lookupHeader(trim(name)), value: trim(value), line: raw})
+		m.fields = append(m.fields, writtenField(lookupHeader(trim(name)), raw, trim(value)))
 	}
 	return "", refusal
 }

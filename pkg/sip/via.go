@@ -24,7 +24,7 @@ func ParseVia(s string) (Via, error) {
 	name, head, _ := strings.Cut(head, "/")
 	version, head, _ := strings.Cut(head, "/")
 	head = trim(head)
-	space := strings.IndexAny(head, " \t")
+	space := indexIn(head, spaces)
 	if space < 0 || !tokenChars.spans(trim(name)) || !tokenChars.spans(trim(version)) || !tokenChars.spans(head[:space]) {
 		return Via{}, errors.New("expected SIP/2.0/transport host")
 	}

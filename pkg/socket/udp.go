@@ -12,11 +12,8 @@ const udpBuffer = 8 << 20
 
 type udpConn struct {
 	*net.UDPConn
-	raw syscall.RawConn
-
-	// Owned by the reader.
-	control [96]byte
-	meter   meter
+	raw    syscall.RawConn
+	reader reader
 }
 
 func newUDPConn(udp *net.UDPConn) (PacketConn, error) {
@@ -33,30 +30,16 @@ func newUDPConn(udp *net.UDPConn) (PacketConn, error) {
 	return &udpConn{UDPConn: udp, raw: raw}, nil
 }
 
-func (c *udpConn) ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error) {
-	n, controlLen, _, from, err := c.ReadMsgUDPAddrPort(b, c.control[:])
-	if err == nil {
-		c.meter.read(c.control[:controlLen])
-	}
-	return n, from, err
-}
-
-func (c *udpConn) Backlog() Backlog { return c.meter.Backlog }
+func (c *udpConn) Backlog() Backlog { return c.reader.backlog }
 
 // WriteToUDPAddrPort bypasses the poller, which would park the caller while
 // the buffer is full of packets for a neighbour that does not answer.
 func (c *udpConn) WriteToUDPAddrPort(b []byte, to netip.AddrPort) (int, error) {
-	var peer syscall.Sockaddr
-	switch addr := to.Addr(); {
-	case addr.Is4():
-		peer = &syscall.SockaddrInet4{Port: int(to.Port()), Addr: addr.As4()}
-	case addr.Zone() == "":
-		peer = &syscall.SockaddrInet6{Port: int(to.Port()), Addr: addr.As16()}
-	default:
+	if to.Addr().Zone() != "" {
 		return c.UDPConn.WriteToUDPAddrPort(b, to) // net resolves the zone
 	}
 	var failed error
-	if err := c.raw.Control(func(fd uintptr) { failed = syscall.Sendto(int(fd), b, 0, peer) }); err != nil {
+	if err := c.raw.Control(func(fd uintptr) { failed = sendTo(fd, b, to) }); err != nil {
 		return 0, err
 	}
 	if failed != nil {

@@ -2,9 +2,19 @@
 
 package socket
 
+import (
+	"net/netip"
+	"syscall"
+)
+
 func prepareUDP(int) {}
 
-// meter sees no backlog on this system.
-type meter struct{ Backlog }
+// reader sees no backlog on this system.
+type reader struct{ backlog Backlog }
 
-func (*meter) read([]byte) {}
+func sendTo(fd uintptr, b []byte, to netip.AddrPort) error {
+	if addr := to.Addr(); addr.Is4() {
+		return syscall.Sendto(int(fd), b, 0, &syscall.SockaddrInet4{Port: int(to.Port()), Addr: addr.As4()})
+	}
+	return syscall.Sendto(int(fd), b, 0, &syscall.SockaddrInet6{Port: int(to.Port()), Addr: to.Addr().As16()})
+}

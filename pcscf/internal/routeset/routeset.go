@@ -5,30 +5,25 @@ package routeset
 
 import (
 	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/binary"
 	"encoding/hex"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/imscore/imscore/pkg/seal"
 	"github.com/imscore/imscore/pkg/sip"
 )
 
-const sealLen = 10 // bytes
-
 // Sealer makes seals that only the holder of its secret can make.
-type Sealer struct{ Secret []byte }
+type Sealer struct{ key *seal.Key }
+
+// NewSealer returns the sealer for a secret.
+func NewSealer(secret []byte) Sealer { return Sealer{seal.NewKey(secret)} }
 
 // Seal returns a seal over the parts, fit for the user part of a URI.
 func (s Sealer) Seal(parts ...string) string {
-	text := make([]byte, 0, 512)
-	for _, part := range parts {
-		text = append(binary.AppendUvarint(text, uint64(len(part))), part...)
-	}
-	mac := hmac.New(sha256.New, s.Secret)
-	mac.Write(text)
-	return hex.EncodeToString(mac.Sum(nil)[:sealLen])
+	sum := s.key.Sum(parts...)
+	return hex.EncodeToString(sum[:])
 }
 
 // Dialog is a dialog as a phone must present it in each request.

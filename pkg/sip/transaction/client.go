@@ -200,7 +200,7 @@ func (tx *Client) enter(s state, lasts time.Duration) {
 		tx.state = terminated
 		tx.call.clients = drop(tx.node.stack, tx.call.clients, tx)
 	} else {
-		tx.deadline = tx.call.After(lasts, tx.end)
+		tx.deadline = tx.call.linger(lasts, tx.end)
 	}
 }
 

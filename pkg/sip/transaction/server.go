@@ -176,7 +176,7 @@ func (tx *Server) enter(s state, lasts time.Duration) {
 	if lasts == 0 {
 		tx.end()
 	} else {
-		tx.deadline = tx.call.After(lasts, tx.end)
+		tx.deadline = tx.call.linger(lasts, tx.end)
 	}
 }
 

@@ -66,6 +66,7 @@ type Stack struct {
 	transactions atomic.Int64
 	waits        atomic.Int64
 	seed         maphash.Seed
+	sweeper      sweeper
 	shards       [shardCount]shard
 
 	mu    sync.RWMutex
@@ -85,6 +86,7 @@ func NewStack(o Options) *Stack {
 	s := &Stack{timers: o.Timers.withDefaults(), log: o.Log, tap: o.Tap, seed: maphash.MakeSeed(), homes: map[netip.AddrPort]*Node{}}
 	s.nodes = map[*Node]struct{}{}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.sweeper.batches = map[int64]*batch{}
 	for i := range s.shards {
 		s.shards[i].calls = map[string]*Call{}
 	}
@@ -147,4 +149,5 @@ func (s *Stack) Close() {
 	for i := range s.shards {
 		s.shards[i].live.Wait()
 	}
+	s.sweeper.stop()
 }

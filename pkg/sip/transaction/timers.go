@@ -42,7 +42,8 @@ type Timer struct {
 	call  *Call
 	at    time.Time
 	fire  func()
-	index int // in call.timers
+	index int  // in call.timers
+	swept bool // see [Call.linger]
 }
 
 // After runs fire on the call after d, even while the call waits.
@@ -78,16 +79,20 @@ func (c *Call) earliest() *Timer {
 // are stopped within the run that started them and so never reach the runtime.
 func (c *Call) arm() {
 	first := c.earliest()
-	switch {
-	case first == nil && c.alarm != nil:
+	if first != nil && first.at.Equal(c.alarmAt) {
+		return
+	}
+	if c.alarm != nil {
 		c.alarm.Stop()
-		c.alarmAt = time.Time{}
-	case first == nil || first.at.Equal(c.alarmAt):
-	case c.alarm == nil:
-		c.alarm, c.alarmAt = time.AfterFunc(time.Until(first.at), func() { c.resume(c.fireDue) }), first.at
-	default:
-		c.alarm.Reset(time.Until(first.at))
+	}
+	c.alarm, c.alarmAt = nil, time.Time{}
+	switch {
+	case first == nil:
+	case first.swept:
+		c.stack.sweeper.add(c, first.at)
 		c.alarmAt = first.at
+	default:
+		c.alarm, c.alarmAt = time.AfterFunc(time.Until(first.at), func() { c.resume(c.fireDue) }), first.at
 	}
 }
 

@@ -2,7 +2,6 @@ package dialog
 
 import (
 	"crypto/hmac"
-	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
 	"slices"
@@ -10,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/imscore/imscore/pkg/seal"
 	"github.com/imscore/imscore/pkg/sip"
 )
 
@@ -23,7 +23,7 @@ import (
 const (
 	sealParam  = "seal"
 	sealedSize = 10
-	macSize    = 10
+	macSize    = seal.Size
 )
 
 // FarEnd is what a seal says of the side that a request is going to.
@@ -41,22 +41,22 @@ func (d *Dialog) Entry(from Side) string { return d.session.entryTowards(&d.ends
 func (s *Session) entryTowards(e *end) string {
 	t := s.table
 	uri := t.config.Element.Route(s.Token)
-	if t.config.Secret == nil {
+	if t.config.Key == nil {
 		return uri.Bracketed()
 	}
-	seal := binary.BigEndian.AppendUint32(make([]byte, 0, sealedSize+macSize), t.run)
-	seal = append(binary.BigEndian.AppendUint32(seal, uint32(time.Now().Unix())), byte(e.Link), 0)
+	stamp := binary.BigEndian.AppendUint32(make([]byte, 0, sealedSize+macSize), t.run)
+	stamp = append(binary.BigEndian.AppendUint32(stamp, uint32(time.Now().Unix())), byte(e.Link), 0)
 	if e.stranger {
-		seal[sealedSize-1] = 1
+		stamp[sealedSize-1] = 1
 	}
-	seal = append(seal, t.mac(seal, s.callID, e.tag, e.routes, e.target)...)
-	uri.Params = uri.Params.With(sealParam, hex.EncodeToString(seal))
+	stamp = append(stamp, t.mac(stamp, s.callID, e.tag, e.routes, e.target)...)
+	uri.Params = uri.Params.With(sealParam, hex.EncodeToString(stamp))
 	return uri.Bracketed()
 }
 
 // reseal turns our entry in a response towards the side that sent it.
 func (s *Session) reseal(resp *sip.Message, callee *end) {
-	if s.table.config.Secret == nil {
+	if s.table.config.Key == nil {
 		return
 	}
 	if theirs, ok := above(resp, s.Token); ok {
@@ -69,36 +69,29 @@ func (s *Session) reseal(resp *sip.Message, callee *end) {
 // mac covers where each entry of a route leads, and not how a phone may respell
 // it. The target counts only where no proxy is left to look at it.
 func (t *Table) mac(sealed []byte, callID, tag string, routes []string, target sip.URI) []byte {
-	text := append(make([]byte, 0, 256), sealed...)
-	add := func(fields ...string) {
-		for _, field := range fields {
-			text = append(binary.AppendUvarint(text, uint64(len(field))), field...)
-		}
-	}
-	add(callID, tag)
+	parts := append(make([]string, 0, 16), string(sealed), callID, tag)
 	for _, route := range routes {
 		hop, _ := sip.ParseAddress(route) // junk leads nowhere
-		add(hop.URI.User, strings.ToLower(hop.URI.Host), strconv.Itoa(int(hop.URI.Port)), hop.URI.Params.Get("maddr"))
+		parts = append(parts, hop.URI.User, strings.ToLower(hop.URI.Host), strconv.Itoa(int(hop.URI.Port)), hop.URI.Params.Get("maddr"))
 	}
 	if len(routes) == 0 {
-		add(strings.ToLower(target.Host), strconv.Itoa(int(target.Port)), target.Params.Get("maddr"))
+		parts = append(parts, strings.ToLower(target.Host), strconv.Itoa(int(target.Port)), target.Params.Get("maddr"))
 	}
-	mac := hmac.New(sha256.New, t.config.Secret)
-	mac.Write(text)
-	return mac.Sum(nil)[:macSize]
+	sum := t.config.Key.Sum(parts...)
+	return sum[:]
 }
 
 // Inherited reports whether req, which came by our entry, belongs to a dialog of
 // an earlier run and is on the way that was sealed then.
 func (t *Table) Inherited(entry sip.URI, req *sip.Message) (FarEnd, bool) {
-	seal, err := hex.DecodeString(entry.Params.Get(sealParam))
-	if err != nil || len(seal) != sealedSize+macSize || t.config.Secret == nil || binary.BigEndian.Uint32(seal) == t.run {
+	stamp, err := hex.DecodeString(entry.Params.Get(sealParam))
+	if err != nil || len(stamp) != sealedSize+macSize || t.config.Key == nil || binary.BigEndian.Uint32(stamp) == t.run {
 		return FarEnd{}, false
 	}
-	made := time.Unix(int64(binary.BigEndian.Uint32(seal[4:])), 0)
-	mac := t.mac(seal[:sealedSize], req.CallID(), req.ToTag(), slices.Collect(req.Values(sip.HRoute)), req.RequestURI)
-	far := FarEnd{Link: Link(seal[8]), Stranger: seal[9] != 0}
-	return far, hmac.Equal(mac, seal[sealedSize:]) && time.Since(made) < t.config.MaxLife && (t.trusts(req.Flow) || !far.Stranger)
+	made := time.Unix(int64(binary.BigEndian.Uint32(stamp[4:])), 0)
+	mac := t.mac(stamp[:sealedSize], req.CallID(), req.ToTag(), slices.Collect(req.Values(sip.HRoute)), req.RequestURI)
+	far := FarEnd{Link: Link(stamp[8]), Stranger: stamp[9] != 0}
+	return far, hmac.Equal(mac, stamp[sealedSize:]) && time.Since(made) < t.config.MaxLife && (t.trusts(req.Flow) || !far.Stranger)
 }
 
 // Departing checks an address that a request for the far end is about to go to.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/imscore/imscore/pkg/ims"
+	"github.com/imscore/imscore/pkg/seal"
 	"github.com/imscore/imscore/pkg/sip"
 	"github.com/imscore/imscore/pkg/sip/proxy"
 	"github.com/imscore/imscore/scscf/internal/location"
@@ -36,8 +37,8 @@ type Config struct {
 	// MaxSessions bounds the table, and MaxLife the life of a call.
 	MaxSessions int
 	MaxLife     time.Duration
-	// Secret, if set, seals Record-Route entries for the runs that have the same.
-	Secret []byte
+	// Key, if set, seals Record-Route entries for the runs that have the same.
+	Key *seal.Key
 	// Finished, if set, gets the record of each call. It must not block.
 	Finished func(Record)
 }

@@ -39,9 +39,13 @@ func (u *User) add(set *Set, id *Identity) {
 // with or without "+", as a tel URI or a SIP URI of the home domain. A distinct
 // identity comes before a wildcard.
 func (s *Store) Lookup(uri sip.URI) (User, bool) {
-	names := spellings(uri, s.domain)
+	own := uri.AOR()
 	s.mu.RLock()
 	defer s.mu.RUnlock()
+	if u, ok := s.user(own, own, (*Profile).Exact); ok {
+		return u, true
+	}
+	names := spellings(uri, s.domain)
 	for _, name := range names {
 		if u, ok := s.user(name, name, (*Profile).Exact); ok {
 			return u, true

@@ -101,6 +101,9 @@ func (p *Profile) Default() *Identity {
 // Find returns the identity that uri names, in any spelling of a number, or
 // else the wildcard that covers it. It is nil if there is none.
 func (p *Profile) Find(uri sip.URI) *Identity {
+	if id := p.Exact(uri.AOR()); id != nil {
+		return id
+	}
 	names := spellings(uri, p.domain)
 	for _, name := range names {
 		if id := p.Exact(name); id != nil {

@@ -6,32 +6,6 @@ import (
 	"strings"
 )
 
-// field is one header line.
-type field struct {
-	header Header
-	value  string // unfolded and trimmed
-	// line is the text as received. It is empty once a known header is edited.
-	line string
-}
-
-func newField(h Header, value string) field { return field{header: h, value: oneLine(value)} }
-
-// oneLine keeps text from starting a header line of its own.
-func oneLine(s string) string {
-	if strings.IndexByte(s, '\n') < 0 && strings.IndexByte(s, '\r') < 0 {
-		return s
-	}
-	return strings.NewReplacer("\r", " ", "\n", " ").Replace(s)
-}
-
-func (f *field) named(h Header, name string) bool {
-	if h != extension || f.header != extension {
-		return f.header == h
-	}
-	own, _, _ := strings.Cut(f.line, ":")
-	return strings.EqualFold(trim(own), name)
-}
-
 func (m *Message) index(h Header) int {
 	for i := range m.fields {
 		if m.fields[i].header == h {
@@ -47,7 +21,7 @@ func (m *Message) Has(h Header) bool { return m.index(h) >= 0 }
 // Get returns the whole value of the header's first line, or "".
 func (m *Message) Get(h Header) string {
 	if i := m.index(h); i >= 0 {
-		return m.fields[i].value
+		return m.fields[i].value()
 	}
 	return ""
 }
@@ -62,12 +36,28 @@ func (m *Message) Named(name string) iter.Seq[string] { return m.lines(lookupHea
 func (m *Message) lines(h Header, name string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for i := range m.fields {
-			if f := &m.fields[i]; f.named(h, name) && !yield(f.value) {
+			if f := &m.fields[i]; f.named(h, name) && !yield(f.value()) {
 				return
 			}
 		}
 	}
 }
+
+// All yields the name and whole value of every header line. A known header has
+// the name that the RFCs give it, however it was written.
+func (m *Message) All() iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for i := range m.fields {
+			if f := &m.fields[i]; !yield(f.name(), f.value()) {
+				return
+			}
+		}
+	}
+}
+
+// SplitList yields the comma-separated values of one header line. A comma
+// inside quotes or angle brackets separates nothing.
+func SplitList(line string) iter.Seq[string] { return elements(line, ',') }
 
 // Values yields each comma-separated value of the header, across its lines.
 func (m *Message) Values(h Header) iter.Seq[string] {
@@ -76,7 +66,7 @@ func (m *Message) Values(h Header) iter.Seq[string] {
 			if m.fields[i].header != h {
 				continue
 			}
-			for value := range elements(m.fields[i].value, ',') {
+			for value := range elements(m.fields[i].value(), ',') {
 				if !yield(value) {
 					return
 				}
@@ -108,9 +98,8 @@ func (m *Message) Add(h Header, value string) { m.fields = append(m.fields, newF
 
 // AddNamed is Add for a header that is known by name only.
 func (m *Message) AddNamed(name, value string) {
-	f := newField(lookupHeader(name), value)
-	f.line = oneLine(name) + ": " + f.value
-	m.fields = append(m.fields, f)
+	value = oneLine(value)
+	m.fields = append(m.fields, writtenField(lookupHeader(name), oneLine(name)+": "+value, value))
 }
 
 // Push puts a line above the header's other lines.
@@ -150,6 +139,7 @@ func (m *Message) Del(headers ...Header) {
 // Copy replaces the headers with the lines that they have in from.
 func (m *Message) Copy(from *Message, headers ...Header) {
 	m.Del(headers...)
+	m.fields = slices.Grow(m.fields, len(headers)+1)
 	for _, f := range from.fields {
 		if slices.Contains(headers, f.header) {
 			m.fields = append(m.fields, f)
@@ -160,11 +150,11 @@ func (m *Message) Copy(from *Message, headers ...Header) {
 // Pop removes and returns the topmost of the header's values.
 func (m *Message) Pop(h Header) string {
 	for i := m.index(h); i >= 0; i = m.index(h) {
-		first, rest, _ := cut(m.fields[i].value, ',')
+		first, rest, _ := cut(m.fields[i].value(), ',')
 		if rest = trim(rest); rest == "" {
 			m.fields = slices.Delete(m.fields, i, i+1)
 		} else {
-			m.fields[i] = field{header: h, value: rest}
+			m.fields[i] = field{header: h, text: rest}
 		}
 		if first = trim(first); first != "" {
 			return first
@@ -182,7 +172,7 @@ func (m *Message) Edit(h Header, edit func(value string) string) {
 		}
 		var scratch [8]string
 		kept, changed := scratch[:0], false
-		for value := range elements(m.fields[i].value, ',') {
+		for value := range elements(m.fields[i].value(), ',') {
 			edited := edit(value)
 			changed = changed || edited != value
 			if edited != "" {

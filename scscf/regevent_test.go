@@ -46,13 +46,7 @@ func (w *regWatcher) subscribe(want sip.Status, lines ...string) *sip.Message {
 		req.Add(sip.HPAssertedIdentity, "<"+w.target+">")
 	}
 	w.Send(w.r.config.Addr, req)
-	resp := w.Next(w.Wait)
-	if resp != nil && resp.IsRequest() { // a NOTIFY on TCP may overtake the 200
-		w.early, resp = resp, w.Next(w.Wait)
-	}
-	if resp == nil || resp.Status != want {
-		w.r.Fatalf("want %d, got\n%v", want, resp)
-	}
+	resp := w.AwaitResponse(want)
 	if w.dialog == nil && want == sip.StatusOK {
 		var err error
 		w.dialog, err = sip.EstablishDialog(resp)

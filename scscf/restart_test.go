@@ -99,7 +99,7 @@ func TestSubscriptionsGoOnAfterEachCrash(t *testing.T) {
 			last := w.last.CSeq().Number
 			r.must(r.crash(0))
 			w.subscribe(sip.StatusOK)
-			w.early = nextNotify(w)
+			w.early = w.ExpectRequest(sip.Notify)
 			if next := w.early.CSeq().Number; next <= last {
 				r.Fatalf("CSeq went from %d to %d", last, next)
 			}
@@ -109,13 +109,6 @@ func TestSubscriptionsGoOnAfterEachCrash(t *testing.T) {
 		h.refresh("Expires: 0")
 		w.expect("terminated", both("terminated: 192.0.2.1 unregistered")...)
 	})
-}
-
-func nextNotify(w *regWatcher) *sip.Message {
-	if w.early != nil {
-		return w.early
-	}
-	return w.ExpectRequest(sip.Notify)
 }
 
 func TestWhatExpiredDuringAStopIsReportedOnceTheHSSAnswers(t *testing.T) {
@@ -132,7 +125,7 @@ func TestWhatExpiredDuringAStopIsReportedOnceTheHSSAnswers(t *testing.T) {
 			return nil
 		}
 		r.must(r.crash(time.Hour))
-		w.early = nextNotify(w)
+		w.early = w.ExpectRequest(sip.Notify)
 		w.version = w.early.CSeq().Number - 1
 		w.expect("terminated", both("terminated: 192.0.2.1 expired")...)
 		time.Sleep(time.Minute)

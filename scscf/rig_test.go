@@ -302,7 +302,7 @@ func (h *handset) message(authorization string, lines ...string) *sip.Message {
 func (h *handset) send(want sip.Status, authorization string, lines ...string) *sip.Message {
 	h.r.Helper()
 	h.edge.Send(h.r.config.Addr, h.message(authorization, lines...))
-	resp := h.edge.ExpectResponse(want)
+	resp := h.edge.AwaitResponse(want)
 	if want == sip.StatusUnauthorized {
 		var err error
 		h.challenge, err = sip.ParseAuth(resp.Get(sip.HWWWAuthenticate))

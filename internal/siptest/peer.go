@@ -23,6 +23,7 @@ type Peer struct {
 	t     testing.TB
 	layer *transport.Layer
 	inbox chan *sip.Message
+	early []*sip.Message // see [Peer.AwaitResponse]
 }
 
 // NewPeer listens on UDP and TCP until the test ends. A nil network is the system's.
@@ -145,6 +146,11 @@ func Sibling(invite, failure *sip.Message) *sip.Message {
 
 // Next returns the next message, or nil if none comes within d.
 func (p *Peer) Next(d time.Duration) *sip.Message {
+	if len(p.early) > 0 {
+		m := p.early[0]
+		p.early = p.early[1:]
+		return m
+	}
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
@@ -180,6 +186,21 @@ func (p *Peer) ExpectRequest(method sip.Method) *sip.Message {
 func (p *Peer) ExpectResponse(status sip.Status) *sip.Message {
 	p.t.Helper()
 	return p.expect(fmt.Sprint(status), func(m *sip.Message) bool { return m.Status == status })
+}
+
+// AwaitResponse is ExpectResponse for a response that requests on another
+// transport may overtake. They stay next in line.
+func (p *Peer) AwaitResponse(status sip.Status) *sip.Message {
+	p.t.Helper()
+	var requests []*sip.Message
+	for {
+		m := p.expect(fmt.Sprint(status), func(m *sip.Message) bool { return m.IsRequest() || m.Status == status })
+		if !m.IsRequest() {
+			p.early = append(requests, p.early...)
+			return m
+		}
+		requests = append(requests, m)
+	}
 }
 
 // ExpectSilence fails if anything arrives within d.

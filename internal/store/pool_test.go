@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgxpool"
+
 	"github.com/imscore/imscore/hss"
 	"github.com/imscore/imscore/internal/pgtest"
 	"github.com/imscore/imscore/pkg/aka"
@@ -257,4 +259,26 @@ func TestAnUnreachableServerIsReportedAndThenUsedAgain(t *testing.T) {
 	equal(t, valuesOf(t, withHSS, "o"), map[string]string{"k": "v"})
 	_, err := locate(t, h)
 	fails(t, err, cx.IdentityNotRegistered)
+}
+
+func TestConnectionsFromBeforeAnOutageFailNoRead(t *testing.T) {
+	t.Parallel()
+	db := pgtest.New(t)
+	s := open(t, Options{URL: db.URL + "&pool_max_conns=4"})
+	conns := s.engine.(*postgres).conns
+	var held []*pgxpool.Conn
+	for range 3 {
+		conn, err := conns.Acquire(t.Context())
+		check(t, err)
+		held = append(held, conn)
+	}
+	db.Disconnect()
+	db.Reconnect()
+	for _, conn := range held { // used too lately for the pool to ping them
+		conn.Release()
+	}
+	for range held {
+		_, _, err := s.Get(t.Context(), "t", "k")
+		check(t, err)
+	}
 }

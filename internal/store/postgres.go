@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
@@ -41,17 +42,14 @@ func nameOf(c *pgx.ConnConfig) string {
 }
 
 // postgres is a database that several machines share.
-type postgres struct {
-	pipeline
-	conns *pgxpool.Pool
-}
+type postgres struct{ conns *pgxpool.Pool }
 
 func openPostgres(ctx context.Context, config *pgxpool.Config) (*postgres, error) {
 	if err := migratePostgres(ctx, config.ConnConfig.Copy()); err != nil {
 		return nil, err
 	}
 	conns, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
-	return &postgres{pipeline{conns}, conns}, err
+	return &postgres{conns}, err
 }
 
 // migratePostgres holds a lock, so that processes that start together take turns.
@@ -66,6 +64,46 @@ func migratePostgres(ctx context.Context, config *pgx.ConnConfig) error {
 		return err
 	}
 	return migrate(ctx, pipeline{conn})
+}
+
+// write tries a new connection only if the lost one cannot have carried the commit.
+func (e *postgres) write(ctx context.Context, statements []statement, durable bool) error {
+	write := func(p pipeline) error { return p.write(ctx, statements, durable) }
+	lost, err := e.use(ctx, write)
+	if lost && pgconn.SafeToRetry(err) {
+		_, err = e.use(ctx, write)
+	}
+	return err
+}
+
+// read tries a new connection unless the lost one has delivered a row.
+func (e *postgres) read(ctx context.Context, queries ...query) error {
+	delivered := false
+	watched := make([]query, len(queries))
+	for i, q := range queries {
+		watched[i] = q.each(func(r row) error { delivered = true; return q.scan(r) })
+	}
+	read := func(p pipeline) error { return p.read(ctx, watched...) }
+	lost, err := e.use(ctx, read)
+	if lost && !delivered {
+		_, err = e.use(ctx, read)
+	}
+	return err
+}
+
+// use lends a connection. If that turns out to be lost, the others are dropped
+// with it: what ended one has most likely ended them all.
+func (e *postgres) use(ctx context.Context, f func(pipeline) error) (lost bool, err error) {
+	conn, err := e.conns.Acquire(ctx)
+	if err != nil {
+		return false, err
+	}
+	defer conn.Release()
+	err = f(pipeline{conn})
+	if lost = err != nil && ctx.Err() == nil && conn.Conn().IsClosed(); lost {
+		e.conns.Reset()
+	}
+	return lost, err
 }
 
 func (e *postgres) close() error {

@@ -61,16 +61,26 @@ func New(config Config) (*SCSCF, error) {
 
 // Start restores what Config.Store has from earlier runs, and opens the S-CSCF's port.
 func (s *SCSCF) Start() error {
+	resume, err := s.StartPaused()
+	if err == nil {
+		resume()
+	}
+	return err
+}
+
+// StartPaused is Start for a process that has a P-CSCF still to start. Until
+// resume is called, no registration expires or is checked with the HSS, since
+// the NOTIFY that tells the phone of its end would be lost.
+func (s *SCSCF) StartPaused() (resume func(), err error) {
 	if s.config.Store != nil {
 		if err := s.restore(); err != nil {
-			return fmt.Errorf("S-CSCF: cannot restore the registrations: %w", err)
+			return nil, fmt.Errorf("S-CSCF: cannot restore the registrations: %w", err)
 		}
 	}
 	if err := s.config.Listen(s.node); err != nil {
-		return fmt.Errorf("S-CSCF: %w", err)
+		return nil, fmt.Errorf("S-CSCF: %w", err)
 	}
-	s.resume()
-	return nil
+	return s.resume, nil
 }
 
 // Close closes the port and stops the timers. It de-registers nobody.

@@ -61,6 +61,8 @@ type Core struct {
 	cxServer  *cx.Server
 	cxClients []*cx.Client
 	closers   []func() error
+
+	resumeSCSCF func()
 }
 
 // Start brings the roles up, from the HSS outwards, so that each finds the one
@@ -80,6 +82,9 @@ func Start(o Options) (*Core, error) {
 	}
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
+	}
+	if c.SCSCF != nil {
+		c.resumeSCSCF()
 	}
 	return c, nil
 }

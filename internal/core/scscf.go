@@ -44,7 +44,7 @@ func (c *Core) startSCSCF() error {
 	} else {
 		c.HSS.Attach(c.SCSCF, c.cxServer)
 	}
-	if err := c.SCSCF.Start(); err != nil {
+	if c.resumeSCSCF, err = c.SCSCF.StartPaused(); err != nil {
 		return fmt.Errorf("S-CSCF: %w", err)
 	}
 	role.Log.Info().Stringer("sip", role.Addr).Msg("listening")

@@ -139,6 +139,10 @@ func (n *Notifier) extend(sub *subscription, d time.Duration) {
 }
 
 func (n *Notifier) arm(sub *subscription) {
+	if sub.timer != nil {
+		sub.timer.Reset(time.Until(sub.expires))
+		return
+	}
 	sub.timer = time.AfterFunc(time.Until(sub.expires), func() { n.expire(sub) })
 }
 

@@ -233,8 +233,9 @@ func revised(g *access.Registration, doc reginfo.Document) []access.Identity {
 
 func reportedIdentity(r reginfo.Registration) (access.Identity, bool) {
 	if r.Wildcard != "" {
-		pattern, err := ims.CompileWildcard(r.Wildcard)
-		return access.Identity{Key: r.Wildcard, Value: "<" + r.Wildcard + ">", Wildcard: pattern}, err == nil
+		key := strings.Clone(r.Wildcard) // it outlives the NOTIFY
+		pattern, err := ims.CompileWildcard(key)
+		return access.Identity{Key: key, Value: "<" + key + ">", Wildcard: pattern}, err == nil
 	}
 	uri, err := sip.ParseURI(r.AOR)
 	return identityOf(sip.Address{URI: uri}), err == nil

@@ -2,10 +2,7 @@
 // GRUU elements of RFC 5628 and the wildcarded identity of TS 24.229 7.10.2.
 package reginfo
 
-import (
-	"encoding/xml"
-	"fmt"
-)
+import "encoding/xml"
 
 // The names of the event package and of its body.
 const (
@@ -82,18 +79,4 @@ type Param struct {
 type GRUU struct {
 	URI       string `xml:"uri,attr"`
 	FirstCSeq uint32 `xml:"first-cseq,attr,omitempty"`
-}
-
-// Parse reads a document.
-func Parse(body string) (Document, error) {
-	var d Document
-	if err := xml.Unmarshal([]byte(body), &d); err != nil {
-		return Document{}, fmt.Errorf("bad reginfo: %w", err)
-	}
-	return d, nil
-}
-
-func (d Document) String() string {
-	text, _ := xml.Marshal(d) // strings and numbers cannot fail to marshal
-	return xml.Header + string(text)
 }

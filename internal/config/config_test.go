@@ -55,7 +55,10 @@ func TestAFaultNamesItsLineAndKey(t *testing.T) {
 		"ipsec: off\nipsec: esp":                   "line 2: ipsec is given twice",
 		"log: debug":                               "line 1: log: expected keys with values",
 		"domain: [a, b]":                           "line 1: domain: expected a single value",
-		"log:\n\tlevel: debug":                     "line 2",
+		"log:\n\tlevel: debug":                     "line 2: it is indented with a tab",
+		"ipsec: off\n# Zo\xeb":                     "line 2: the text is not UTF-8",
+		"domain:\u00a0a\nipsec: off":               "line 1: it has a no-break space",
+		"```yaml\nipsec: off\n```":                 "line 1: it is a Markdown fence",
 		"ipsec: off\n---\nipsec: esp":              "line 2: a second document",
 	} {
 		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), want) {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"reflect"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -32,7 +33,7 @@ func (c *Config) load(data []byte) error {
 	decoder := yaml.NewDecoder(bytes.NewReader(data))
 	for _, into := range []*yaml.Node{&document, &next} {
 		if err := decoder.Decode(into); err != nil && !errors.Is(err, io.EOF) {
-			return err
+			return cmp.Or(slip(string(data)), err)
 		}
 	}
 	if len(next.Content) > 0 && next.Content[0].Tag != "!!null" {
@@ -42,6 +43,31 @@ func (c *Config) load(data []byte) error {
 		return nil
 	}
 	return decode(document.Content[0], reflect.ValueOf(c).Elem(), "")
+}
+
+// slip finds the faults that the eye misses and the YAML parser describes badly.
+func slip(text string) error {
+	if strings.Contains(text, "\x00") {
+		return nil // UTF-16, whose lines cannot be read as they are
+	}
+	for i, line := range strings.Split(text, "\n") {
+		code, _, _ := strings.Cut(line, "#")
+		var fault string
+		switch {
+		case !utf8.ValidString(line):
+			fault = "the text is not UTF-8; save the file in that encoding"
+		case strings.HasPrefix(strings.TrimLeft(code, " "), "\t") && strings.TrimSpace(code) != "":
+			fault = "it is indented with a tab; YAML needs spaces"
+		case strings.Contains(code, "\u00a0"):
+			fault = "it has a no-break space, as text copied from a page does; use a plain one"
+		case strings.HasPrefix(code, "```"):
+			fault = "it is a Markdown fence; remove it"
+		default:
+			continue
+		}
+		return fmt.Errorf("line %d: %s", i+1, fault)
+	}
+	return nil
 }
 
 // LoadEnv overrides c with variables such as IMSCORE_LOG_LEVEL for log.level.

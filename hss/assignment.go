@@ -11,7 +11,7 @@ import (
 const avpOccursTooManyTimes cx.Result = 5009
 
 // ServerAssignment answers a SAR (TS 29.228 6.1.2.1). A change of state is
-// stored before the answer leaves.
+// stored before the answer leaves, unless [Config.Queue] takes it.
 func (h *HSS) ServerAssignment(ctx context.Context, req cx.SAR) (cx.SAA, error) {
 	var answer cx.SAA
 	var err error
@@ -46,7 +46,10 @@ func (h *HSS) assign(req cx.SAR) (cx.SAA, error) {
 	case cx.NoAssignment:
 	case cx.Registration, cx.ReRegistration:
 		h.reassign(t, from)
-		h.record(t.user, registration{set: t.id.Set, state: Registered, server: from})
+		r := registration{set: t.id.Set, state: Registered, server: from}
+		if local := req.Origin == (cx.Origin{}); !local || !h.queue(t.user, r) {
+			h.record(t.user, r)
+		}
 	case cx.UnregisteredUser:
 		h.reassign(t, from)
 		h.serveUnregistered(t, from)

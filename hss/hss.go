@@ -30,7 +30,12 @@ type Config struct {
 	// LocalOrigin, if set, is the Diameter identity that the S-CSCF in this process would
 	// have in another. Its users are stored under it, so they are found wherever it runs.
 	LocalOrigin cx.Origin
-	Log         zerolog.Logger
+	// Queue, if set, saves the S-CSCF in this process a commit for each registration. It
+	// must not block, and reports whether it has taken the record. If so, the SAA leaves
+	// at once: the record must be stored before any later Commit, and no later than
+	// what that S-CSCF stores before its 200. It is not used with a [SharedStore].
+	Queue func(Registration) bool
+	Log   zerolog.Logger
 }
 
 // HSS implements [cx.HSS]. It is safe for concurrent use.
@@ -49,7 +54,8 @@ type HSS struct {
 	profiles map[string]*profile
 	counters map[string]*counter // by SIM; outlives the subscriber
 	open     *batch
-	next     *turn // in a pool
+	writing  *batch // nil between commits
+	next     *turn  // in a pool
 	closed   bool
 }
 

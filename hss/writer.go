@@ -100,6 +100,25 @@ func (h *HSS) record(u *user, r registration) {
 	h.flush()
 }
 
+// queue is record by way of Config.Queue. It declines whatever might overtake
+// an earlier change to the same set.
+func (h *HSS) queue(u *user, r registration) bool {
+	key, stored := setKey{u.IMPI, r.set}, r.stored(u.IMPI)
+	if h.cfg.Queue == nil || h.pool != nil || h.closed || len(h.editing) > 0 || h.open.has(key) || h.writing.has(key) ||
+		stored == u.get(r.set).stored(u.IMPI) || !h.cfg.Queue(stored) {
+		return false
+	}
+	u.put(r)
+	return true
+}
+
+func (b *batch) has(key setKey) (found bool) {
+	if b != nil {
+		_, found = b.states[key]
+	}
+	return found
+}
+
 // flag sets a user's flags, which only a pool stores.
 func (h *HSS) flag(u *user, digestName string, reassignable bool) {
 	if h.pool != nil && (u.digestName != digestName || u.reassignable != reassignable) {
@@ -123,7 +142,7 @@ func (h *HSS) write() {
 	for range h.wake {
 		h.mu.Lock()
 		b, last := h.open, h.closed
-		h.open = newBatch()
+		h.open, h.writing = newBatch(), b
 		if last {
 			h.open.err = errClosed
 			close(h.open.done)
@@ -158,7 +177,7 @@ func (h *HSS) commit(b *batch) error {
 func (h *HSS) settle(b *batch) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if b.err == nil {
+	if h.writing = nil; b.err == nil {
 		for c, bound := range b.bounds {
 			c.stored = min(bound, c.bound)
 		}

@@ -30,6 +30,9 @@ func (c *Core) startHSS() (err error) {
 	hssConfig.Log = c.logOf(control.HSS)
 	local := c.cscfNode(control.SCSCF, c.config.SCSCF.Element)
 	hssConfig.LocalOrigin = cx.Origin{Host: local.Host, Realm: local.Realm}
+	if c.store != nil && c.options.Pool == nil { // the S-CSCF keeps its records there too
+		hssConfig.Queue = c.store.Queue
+	}
 	if c.HSS, err = hss.New(hssConfig); err != nil {
 		return fmt.Errorf("HSS: %w", err)
 	}

@@ -33,6 +33,19 @@ func (s *Store) Commit(_ context.Context, c hss.Change) error {
 	return s.submit(statements, durable(c, statements))
 }
 
+// Queue is [hss.Config.Queue]: r is committed like a record, and [Store.Sync]
+// waits for it. A store that is failing takes none, which bounds them.
+func (s *Store) Queue(r hss.Registration) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.failure != nil || s.closed {
+		return false
+	}
+	s.open.queued = append(s.open.queued, assignment(r))
+	signal(s.dirty)
+	return true
+}
+
 // durable is false for a change to registration state alone, which a phone's next REGISTER would repair.
 func durable(c hss.Change, statements []statement) bool {
 	return len(statements) > len(c.Put.Registrations)+len(c.Put.Flags)

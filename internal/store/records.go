@@ -103,7 +103,7 @@ func (s *Store) queue(k recordKey, c change) {
 func (s *Store) Sync(ctx context.Context) error {
 	s.mu.Lock()
 	g := s.writing
-	if len(s.open.records) > 0 || s.closed {
+	if len(s.open.queued)+len(s.open.records) > 0 || s.closed {
 		g = s.open
 		signal(s.urgent)
 	}

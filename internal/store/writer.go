@@ -16,8 +16,8 @@ const (
 	lazyDelay = 20 * time.Millisecond
 	// The writer rests after a commit, restFactor times as long as it took, so
 	// that under load the groups grow and the commits stay few.
-	restFactor = 8
-	maxRest    = 5 * time.Millisecond
+	restFactor = 16
+	maxRest    = 10 * time.Millisecond
 	retryDelay = 250 * time.Millisecond
 	watchEvery = time.Second
 	// commitTimeout, and commitTimePer for each statement, bound a commit.
@@ -29,6 +29,7 @@ var errClosed = errors.New("the store is closed")
 
 // group is the changes that share one transaction.
 type group struct {
+	queued     []statement // go first, and are tried until they are stored
 	statements []statement // tried once: their caller hears of a failure
 	durable    bool
 	records    map[recordKey]change // tried until they are stored
@@ -39,7 +40,7 @@ type group struct {
 
 func newGroup() *group { return &group{records: map[recordKey]change{}, done: make(chan struct{})} }
 
-func (g *group) empty() bool { return len(g.statements)+len(g.records) == 0 }
+func (g *group) empty() bool { return len(g.queued)+len(g.statements)+len(g.records) == 0 }
 
 func signal(c chan<- struct{}) {
 	select {
@@ -86,7 +87,7 @@ func (s *Store) write(ctx context.Context) {
 func (s *Store) commit(last bool) error {
 	g := s.take(last)
 	defer close(g.done)
-	statements := g.statements
+	statements := slices.Concat(g.queued, g.statements)
 	// In one order for all, two processes cannot deadlock over the same records.
 	for _, key := range slices.SortedFunc(maps.Keys(g.records), recordKey.compare) {
 		statements = g.records[key].appendTo(statements, key)
@@ -134,7 +135,7 @@ func (s *Store) settle(g *group) {
 	for key, later := range s.open.records {
 		g.records[key] = g.records[key].then(later)
 	}
-	s.open.records = g.records
+	s.open.records, s.open.queued = g.records, append(g.queued, s.open.queued...)
 	s.open.records[probeKey] = probe()
 	signal(s.urgent)
 }

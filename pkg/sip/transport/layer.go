@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
 	"sync"
 	"syscall"
@@ -177,12 +178,9 @@ func (l *Layer) Send(flow sip.Flow, data []byte, failed func(error)) error {
 	case c.inbound || failed == nil:
 		return c.enqueue(outgoing{data, failed})
 	}
-	// The peer may have closed our connection, or rebooted, without our knowing.
-	// That deserves one new connection, unless we closed it ourselves. An ACK is
-	// never answered, so an old message must not count as lost.
 	sent := time.Now()
 	retry := func(err error) {
-		if time.Since(sent) < resendWindow && !errors.Is(err, ErrNoFlow) && !errors.Is(err, errCannotConnect) && !errors.Is(err, errPeerTooSlow) {
+		if deservesNewConnection(err, time.Since(sent)) {
 			err = l.sendAnew(p, flow, outgoing{data, failed})
 		}
 		if err != nil {
@@ -193,6 +191,20 @@ func (l *Layer) Send(flow sip.Flow, data []byte, failed func(error)) error {
 		retry(err)
 	}
 	return nil
+}
+
+// deservesNewConnection decides on a message of that age whose connection, which
+// was there before it, has failed.
+func deservesNewConnection(err error, age time.Duration) bool {
+	if errors.Is(err, errCannotConnect) {
+		// The last SYN of an attempt leaves halfway, and the peer may have come up since.
+		cause, ok := errors.AsType[net.Error](err)
+		return ok && cause.Timeout() && age < dialTimeout/2
+	}
+	// The peer may have closed our connection, or rebooted, without our knowing.
+	// That deserves a new one, unless we closed it ourselves. An ACK is never
+	// answered, so an old message must not count as lost.
+	return age < resendWindow && !errors.Is(err, ErrNoFlow) && !errors.Is(err, errPeerTooSlow)
 }
 
 func (l *Layer) sendAnew(p *port, flow sip.Flow, out outgoing) error {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -23,6 +24,7 @@ const (
 	// The device imsespN has the routing table firstTable+N.
 	firstTable   = 0x494d0000
 	rulePriority = 1
+	routeTimeout = 10 * time.Second
 )
 
 // device is a TUN device with a routing table of its own. Only traffic from a
@@ -87,7 +89,23 @@ func (d *device) configure() error {
 		d.removeStaleRules(netlink.FAMILY_V6),
 		d.kernel.AddrAdd(link, &netlink.Addr{IPNet: protect.Host(localAlias), Flags: unix.IFA_F_NODAD}),
 		route(netip.IPv6Unspecified()))
+	if err == nil && d.noIPv6 == nil {
+		d.noIPv6 = d.awaitAlias(link)
+	}
 	return err
+}
+
+// awaitAlias waits for the kernel, which routes a new IPv6 address in the
+// background even without DAD, and until then drops what is sent to it.
+func (d *device) awaitAlias(link netlink.Link) error {
+	via := &netlink.RouteGetOptions{OifIndex: link.Attrs().Index}
+	for start := time.Now(); time.Since(start) < routeTimeout; time.Sleep(time.Millisecond) {
+		routes, _ := d.kernel.RouteGetWithOptions(localAlias.AsSlice(), via) // none yet
+		if len(routes) > 0 && routes[0].Type == unix.RTN_LOCAL {
+			return nil
+		}
+	}
+	return fmt.Errorf("the kernel did not route %s in %v", localAlias, routeTimeout)
 }
 
 // acceptAnySource lets the device deliver packets from wherever an SA's peer is,

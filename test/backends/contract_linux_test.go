@@ -65,6 +65,9 @@ func everySuite(t *testing.T, core, phone node) {
 			if c := a.counters(t, set); c.PacketsIn <= want.PacketsIn || c.PacketsOut <= want.PacketsOut {
 				t.Errorf("TCP was not counted: %+v", c)
 			}
+			// The kernel queues a segment after decrypting it, and would answer it in
+			// clear if the port had gone by then. These datagrams follow the last ones.
+			exchangeUDP(t, a, b, 1)
 			check(t, errors.Join(a.Remove(set), b.Remove(mirror(set)), a.close(), b.close()))
 		})
 	}

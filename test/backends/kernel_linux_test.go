@@ -121,7 +121,6 @@ func foreignEntries(t *testing.T) {
 
 // kernelBackstop kills a process with one brief set, and one that was as brief and then extended.
 func kernelBackstop(t *testing.T) {
-	t.Parallel()
 	host := netlabtest.Subnet(t, 2)[0]
 	kill := startVictim(t, host, backend.XFRM, host.IPv4)
 	kill()
@@ -129,6 +128,7 @@ func kernelBackstop(t *testing.T) {
 	if got := len(kernelEntries(t, host)); got <= ports+set {
 		t.Fatalf("the killed process left %d entries", got)
 	}
+	t.Parallel() // only now, as a process that is starting holds the sockets of other tests
 	eventually(t, "the kernel has dropped one set", func() bool { return len(kernelEntries(t, host)) <= ports+set })
 	time.Sleep(2 * time.Second)
 	if got := kernelEntries(t, host); len(got) != ports+set {

@@ -218,7 +218,11 @@ func exchangeTCP(t *testing.T, a, b end) {
 		dialed, accepted := connect(t, ends[0], ends[1])
 		stream(t, dialed, accepted, 8000)
 		stream(t, accepted, dialed, 8000)
-		check(t, errors.Join(accepted.Close(), dialed.Close()))
+		check(t, accepted.Close())
+		if n, err := dialed.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+			t.Fatalf("after the close: %d bytes, %v", n, err)
+		}
+		check(t, dialed.Close())
 	}
 }
 

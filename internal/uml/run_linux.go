@@ -1,8 +1,60 @@
 package uml
 
-import "syscall"
+import (
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"runtime"
+	"syscall"
 
-// ownSession also halts the guest if the test process dies.
-func ownSession() *syscall.SysProcAttr {
-	return &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGTERM}
+	"golang.org/x/sys/unix"
+)
+
+// run runs the kernel on one processor. It hands over between two host processes
+// at each system call, which costs twice as much across processors.
+func run(guest *exec.Cmd) (console []byte, err error) {
+	kernel, err := os.Open(guest.Path)
+	if err != nil {
+		return nil, err
+	}
+	defer kernel.Close() //nolint:errcheck // only locked
+	// The kernel is several processes, and signals its whole group when it halts.
+	// It is told to halt when the thread that started it ends.
+	guest.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGTERM}
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		runtime.LockOSThread() // for good, so that nothing else runs on a pinned thread
+		if err = pin(kernel); err == nil {
+			console, err = guest.CombinedOutput()
+		}
+	}()
+	<-done
+	return console, err
+}
+
+// pin confines this thread and its children to a processor, one without a guest
+// if it can. Guests of all processes mark theirs by a lock on that byte of the
+// kernel's file.
+func pin(kernel *os.File) error {
+	var allowed, chosen unix.CPUSet
+	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
+		return err
+	}
+	const most = 1024 // CPU_SETSIZE
+	var cpu int
+	for _, candidate := range rand.Perm(most) {
+		if !allowed.IsSet(candidate) {
+			continue
+		}
+		cpu = candidate
+		holder := unix.Flock_t{Type: unix.F_WRLCK, Start: int64(cpu), Len: 1}
+		if unix.FcntlFlock(kernel.Fd(), unix.F_OFD_GETLK, &holder) == nil && holder.Type == unix.F_UNLCK {
+			break
+		}
+	}
+	// Without the mark, guests are only spread less well.
+	_ = unix.FcntlFlock(kernel.Fd(), unix.F_OFD_SETLK, &unix.Flock_t{Type: unix.F_RDLCK, Start: int64(cpu), Len: 1})
+	chosen.Set(cpu)
+	return unix.SchedSetaffinity(0, &chosen)
 }

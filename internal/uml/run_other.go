@@ -2,6 +2,9 @@
 
 package uml
 
-import "syscall"
+import (
+	"errors"
+	"os/exec"
+)
 
-func ownSession() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setsid: true} }
+func run(*exec.Cmd) ([]byte, error) { return nil, errors.ErrUnsupported }

@@ -14,6 +14,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -23,8 +24,11 @@ import (
 
 const (
 	guestVariable = "IMSCORE_TEST_IN_UML"
+	modules       = "/usr/lib/uml/modules"
 	testTimeout   = 8 * time.Minute
 	bootTimeout   = time.Minute
+	// Signals and page faults are dear in the guest, so Go is to cause few of them.
+	quietRuntime = "GODEBUG=asyncpreemptoff=1,madvdontneed=0"
 )
 
 //go:embed init.sh
@@ -37,7 +41,7 @@ var initScript []byte
 //		return
 //	}
 //
-// In the guest the test is root, has only a loopback device, sees the host's
+// In the guest the test is root, has no network but what it makes, sees the host's
 // files read-only, and can write to t.TempDir. A boot takes seconds, so put
 // several cases under one call.
 func Inside(t *testing.T) bool {
@@ -47,7 +51,6 @@ func Inside(t *testing.T) bool {
 	}
 	kernel := testenv.Peer(t, "linux.uml")
 	testenv.Peer(t, "modprobe")
-	testenv.Peer(t, "ip")
 
 	// The name of t.TempDir may be too long for the kernel's control socket.
 	dir, err := os.MkdirTemp("", "uml")
@@ -57,8 +60,10 @@ func Inside(t *testing.T) bool {
 	mount, err := os.ReadFile(testenv.Peer(t, "mount"))
 	check(t, err)
 	check(t, os.WriteFile(filepath.Join(dir, "mount"), mount, 0o700))
+	check(t, os.Mkdir(filepath.Join(dir, "lib"), 0o700))
+	check(t, os.Symlink(modules, filepath.Join(dir, "lib", "modules")))
 	check(t, os.WriteFile(filepath.Join(dir, "init.sh"), initScript, 0o700))
-	check(t, os.WriteFile(filepath.Join(dir, "test.sh"), script(t, staticBinary(t, dir)), 0o600))
+	check(t, os.WriteFile(filepath.Join(dir, "test.sh"), script(t, staticBinary(t)), 0o600))
 
 	console, bootErr := boot(t.Context(), kernel, dir)
 	// Either file is absent if the guest never got that far.
@@ -78,20 +83,31 @@ func Inside(t *testing.T) bool {
 	return false
 }
 
+var build struct {
+	once   sync.Once
+	output []byte
+	err    error
+}
+
 // staticBinary returns the package's tests without cgo and the race detector,
 // whose shadow memory the guest cannot map.
-func staticBinary(t *testing.T, dir string) string {
+func staticBinary(t *testing.T) string {
 	t.Helper()
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "CGO_ENABLED", Value: "0"}) {
 		self, err := os.Executable()
 		check(t, err)
 		return self
 	}
-	binary := filepath.Join(dir, "test")
-	build := exec.CommandContext(t.Context(), "go", "test", "-c", "-race=false", "-vet=off", "-o", binary, ".")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
-	if out, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("cannot build the test for the guest: %v\n%s", err, out)
+	dir, err := os.Getwd()
+	check(t, err)
+	binary := filepath.Join(testenv.Root(t), "bin", filepath.Base(dir)+".uml.test")
+	build.once.Do(func() {
+		cmd := exec.Command("go", "test", "-c", "-race=false", "-vet=off", "-o", binary, ".")
+		cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+		build.output, build.err = cmd.CombinedOutput()
+	})
+	if build.err != nil {
+		t.Fatalf("cannot build the test for the guest: %v\n%s", build.err, build.output)
 	}
 	return binary
 }
@@ -108,8 +124,8 @@ func script(t *testing.T, binary string) []byte {
 	}
 	dir, err := os.Getwd()
 	check(t, err)
-	return fmt.Appendf(nil, "cd %s && %s=1 CI=%s exec %s -test.v -test.timeout %s -test.run %s\n",
-		quote(dir), guestVariable, quote(os.Getenv("CI")), quote(binary), testTimeout, quote(strings.Join(levels, "/")))
+	return fmt.Appendf(nil, "cd %s && %s=1 CI=%s %s exec %s -test.v -test.timeout %s -test.run %s\n",
+		quote(dir), guestVariable, quote(os.Getenv("CI")), quietRuntime, quote(binary), testTimeout, quote(strings.Join(levels, "/")))
 }
 
 func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
@@ -119,11 +135,9 @@ func boot(ctx context.Context, kernel, dir string) (console []byte, err error) {
 	defer cancel()
 	guest := exec.CommandContext(ctx, kernel, "mem=768M", "rootfstype=hostfs", "rootflags=/", "ro",
 		"init="+filepath.Join(dir, "init.sh"), "uml_dir="+dir, "con=null", "con0=null,fd:1", "quiet")
-	// The kernel is several processes, and signals its whole group when it halts.
-	guest.SysProcAttr = ownSession()
 	guest.Cancel = func() error { return syscall.Kill(-guest.Process.Pid, syscall.SIGKILL) }
 	guest.WaitDelay = time.Second
-	return guest.CombinedOutput()
+	return run(guest)
 }
 
 func check(t *testing.T, err error) {

@@ -23,46 +23,27 @@ import (
 
 func TestPhonesOnESPCallThroughAPCSCFOnXFRM(t *testing.T) {
 	t.Parallel()
-	if inKernelWithESP(t, ipsec.Suites()) {
+	if lab.Binary(t); uml.Inside(t) {
 		everySuite(t, backend.XFRM, backend.ESP)
 	}
 }
 
 func TestPhonesOnXFRMCallThroughAPCSCFOnESP(t *testing.T) {
 	t.Parallel()
-	if inKernelWithESP(t, ipsec.Suites()) {
+	if lab.Binary(t); uml.Inside(t) {
 		everySuite(t, backend.ESP, backend.XFRM)
 	}
 }
 
 func TestAPCSCFOnXFRM(t *testing.T) {
 	t.Parallel()
-	if inKernelWithESP(t, ipsec.Suites()[:1]) {
+	if lab.Binary(t); uml.Inside(t) {
 		t.Run("re-authenticates in a call", func(t *testing.T) { reauthenticationInACall(t, backend.XFRM) })
 		t.Run("lets a rebooted phone in", func(t *testing.T) { rebootedPhone(t, backend.XFRM) })
 		t.Run("crosses a small MTU", func(t *testing.T) { smallMTU(t, backend.XFRM) })
 		t.Run("lets nobody else in", func(t *testing.T) { nobodyGetsIn(t, backend.XFRM) })
 		t.Run("keeps nothing of 200 cycles", func(t *testing.T) { registrationCycles(t, backend.XFRM) })
 	}
-}
-
-// inKernelWithESP is [uml.Inside]. The guest may take longer to load a cipher
-// than a REGISTER waits for its SAs, so each suite is used once beforehand.
-func inKernelWithESP(t *testing.T, suites []ipsec.Suite) bool {
-	t.Helper()
-	if lab.Binary(t); !uml.Inside(t) {
-		return false
-	}
-	host := netlabtest.Subnet(t, 2)[0]
-	kernel := lab.Backend(t, host.Namespace, backend.XFRM, host.IPv4)
-	local := ipsec.Endpoint{Addr: host.IPv4, ClientPort: 7000, ServerPort: 7001, ClientSPI: 7000, ServerSPI: 7001}
-	remote := ipsec.Endpoint{Addr: host.IPv4.Next(), ClientPort: 8000, ServerPort: 8001, ClientSPI: 8000, ServerSPI: 8001}
-	for _, suite := range suites {
-		set := ipsec.Set{Local: local, Remote: remote, Suite: suite}
-		lab.Must(t, kernel.Install(set, time.Hour))
-		lab.Must(t, kernel.Remove(set))
-	}
-	return true
 }
 
 func TestReauthenticationInACallLosesNoMessage(t *testing.T) {

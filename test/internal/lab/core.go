@@ -2,6 +2,8 @@ package lab
 
 import (
 	"encoding/json"
+	"errors"
+	"net/http"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -14,6 +16,8 @@ import (
 	"github.com/imscore/imscore/internal/control"
 	"github.com/imscore/imscore/internal/netlab"
 	"github.com/imscore/imscore/internal/pgtest"
+	"github.com/imscore/imscore/internal/provision"
+	"github.com/imscore/imscore/internal/provision/document"
 )
 
 // The default domain, and the keys of Milenage test set 1.
@@ -153,6 +157,9 @@ func List[T any](c *Core, noun string) (items []T) {
 // AddSIM adds a subscriber with the test keys.
 func (c *Core) AddSIM(imsi, msisdn string, flags ...string) {
 	c.t.Helper()
+	if len(flags) == 0 && c.add(document.Patch{IMSI: &imsi, MSISDNs: &[]string{msisdn}, SIM: &document.SIM{K: K, OPc: OPc}}) {
+		return
+	}
 	c.Run(append([]string{"subscriber", "add", "--imsi", imsi, "--msisdn", msisdn, "--k", K, "--opc", OPc}, flags...)...)
 }
 
@@ -160,6 +167,19 @@ func (c *Core) AddSIM(imsi, msisdn string, flags ...string) {
 func (c *Core) AddUser(name string, flags ...string) {
 	c.t.Helper()
 	c.Run(append([]string{"subscriber", "add", "--name", name, "--password", Password}, flags...)...)
+}
+
+// add spares the start of a process if the whole core is running, and reports whether it is.
+func (c *Core) add(subscriber document.Patch) bool {
+	c.t.Helper()
+	client, err := control.Connect(c.t.Context(), c.Data, control.All)
+	if errors.Is(err, control.ErrNotRunning) {
+		return false
+	} else if err == nil {
+		_, err = control.Send[provision.View](c.t.Context(), client, http.MethodPost, provision.SubscribersPath, subscriber)
+	}
+	Must(c.t, err)
+	return true
 }
 
 // SIP returns the P-CSCF's unprotected port at an address.

@@ -19,6 +19,7 @@ echo >/proc/sys/kernel/modprobe
 modprobe -d "$shared" -a ipv6 xfrm_user esp4 esp6 tun sctp veth bridge \
 	hmac sha512_generic drbg \
 	authenc cbc ctr des_generic echainiv gcm ghash-generic seqiv
+ip link set lo up
 
 set +e
 (. "$shared/test.sh") >"$shared/output" 2>&1

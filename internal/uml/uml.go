@@ -41,7 +41,7 @@ var initScript []byte
 //		return
 //	}
 //
-// In the guest the test is root, has no network but what it makes, sees the host's
+// In the guest the test is root, has only a loopback device, sees the host's
 // files read-only, and can write to t.TempDir. A boot takes seconds, so put
 // several cases under one call.
 func Inside(t *testing.T) bool {
@@ -51,6 +51,7 @@ func Inside(t *testing.T) bool {
 	}
 	kernel := testenv.Peer(t, "linux.uml")
 	testenv.Peer(t, "modprobe")
+	testenv.Peer(t, "ip")
 
 	// The name of t.TempDir may be too long for the kernel's control socket.
 	dir, err := os.MkdirTemp("", "uml")

@@ -5,22 +5,18 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 )
 
 // run runs the kernel on one processor. It hands over between two host processes
 // at each system call, which costs twice as much across processors.
-func run(guest *exec.Cmd) (console []byte, err error) {
-	kernel, err := os.Open(guest.Path)
+func run(guest *exec.Cmd, kernelPath string) (console []byte, err error) {
+	kernel, err := os.Open(kernelPath)
 	if err != nil {
 		return nil, err
 	}
 	defer kernel.Close() //nolint:errcheck // only locked
-	// The kernel is several processes, and signals its whole group when it halts.
-	// It is told to halt when the thread that started it ends.
-	guest.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGTERM}
 	done := make(chan struct{})
 	go func() {
 		defer close(done)

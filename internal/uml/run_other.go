@@ -7,4 +7,4 @@ import (
 	"os/exec"
 )
 
-func run(*exec.Cmd) ([]byte, error) { return nil, errors.ErrUnsupported }
+func run(*exec.Cmd, string) ([]byte, error) { return nil, errors.ErrUnsupported }

@@ -131,14 +131,23 @@ func script(t *testing.T, binary string) []byte {
 
 func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
 
+// tethered runs a command, and kills its group when standard input ends, as it
+// does however the test dies. A signal to the kernel alone can leave some of it behind.
+const tethered = `exec 3<&0 </dev/null; (trap '' TERM; read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 & exec "$0" "$@" 3<&-`
+
 func boot(ctx context.Context, kernel, dir string) (console []byte, err error) {
 	ctx, cancel := context.WithTimeout(ctx, bootTimeout+testTimeout)
 	defer cancel()
-	guest := exec.CommandContext(ctx, kernel, "mem=768M", "rootfstype=hostfs", "rootflags=/", "ro",
+	guest := exec.CommandContext(ctx, "sh", "-c", tethered, kernel, "mem=768M", "rootfstype=hostfs", "rootflags=/", "ro",
 		"init="+filepath.Join(dir, "init.sh"), "uml_dir="+dir, "con=null", "con0=null,fd:1", "quiet")
+	if _, err := guest.StdinPipe(); err != nil {
+		return nil, err
+	}
+	// The kernel is several processes, and signals its whole group when it halts.
+	guest.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	guest.Cancel = func() error { return syscall.Kill(-guest.Process.Pid, syscall.SIGKILL) }
 	guest.WaitDelay = time.Second
-	return run(guest)
+	return run(guest, kernel)
 }
 
 func check(t *testing.T, err error) {

@@ -109,6 +109,12 @@ func (a *attempt) registration(resp *sip.Message, contact sip.URI, lifetime time
 	if g.Identities == nil {
 		g.Identities = []access.Identity{identityOf(sip.Address{URI: a.to})}
 	}
+	g.Identities = slices.Clone(g.Identities) // without room to grow
+	for _, id := range g.Identities {
+		if id.Key == g.Registered {
+			g.Registered = id.Key // share the memory
+		}
+	}
 	return g
 }
 

@@ -31,12 +31,12 @@ const (
 // PublicIdentity is one IMPU or PSI. The first that is not barred is the default.
 type PublicIdentity struct {
 	URI         string // as provisioned: a tel URI may lack its "+"
-	Type        IdentityType
 	Wildcard    string // the form with !regexp! (TS 23.003 13.4A)
-	Barred      bool
 	DisplayName string
 	AliasGroup  string
 	MaxFlows    uint32 // simultaneous registrations; 0 leaves it to the S-CSCF
+	Type        IdentityType
+	Barred      bool
 }
 
 // ProfilePart says in which registration state a criterion applies.

@@ -57,6 +57,7 @@ func (s *Store) NewProfile(data *cx.Subscription, charging cx.Charging) (*Profil
 	p := &Profile{Subscription: data, Charging: charging, domain: s.domain}
 	for i := range data.Profiles {
 		service := &data.Profiles[i]
+		p.Identities = slices.Grow(p.Identities, len(service.Identities))
 		for j := range service.Identities {
 			id, err := newIdentity(&service.Identities[j], service)
 			if err != nil {

@@ -2,6 +2,7 @@ package regevent
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/imscore/imscore/pkg/cx"
 	"github.com/imscore/imscore/pkg/sip"
@@ -33,7 +34,7 @@ func (n *Notifier) authorise(req *sip.Message, user location.User) (watcher, boo
 	for _, a := range asserted {
 		name := a.URI.AOR()
 		if b := servedBy(user.Bindings, name); b != nil {
-			return watcher{role: pcscf, topic: b.IMPI, name: name}, true
+			return watcher{role: pcscf, topic: b.IMPI, name: within(b.Path[0], name)}, true
 		}
 		owner := n.owns(user, a.URI)
 		if b := n.sender(req); owner && b != nil && slices.ContainsFunc(user.Sets, func(set *location.Set) bool { return set.IMPI == b.IMPI }) {
@@ -44,6 +45,14 @@ func (n *Notifier) authorise(req *sip.Message, user location.User) (watcher, boo
 		}
 	}
 	return watcher{}, false
+}
+
+// within returns s, in the memory of kept if that holds it.
+func within(kept, s string) string {
+	if i := strings.Index(kept, s); i >= 0 {
+		return kept[i : i+len(s)]
+	}
+	return s
 }
 
 // servedBy returns a binding whose Path has an entry with that AOR.

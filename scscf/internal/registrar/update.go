@@ -32,6 +32,7 @@ func (r *Registrar) update(ctx context.Context, req *request, res *result) (err 
 		if profile, err = r.assign(ctx, req, res.set, res.Proof); err != nil {
 			return err
 		}
+		req.shareNames(profile)
 	}
 	res.change, err = r.Users.UpdateDurably(ctx, req.impi, func(d *location.Draft) (err error) {
 		if err := countNonce(d, res.Proof); err != nil {
@@ -56,6 +57,16 @@ func (r *Registrar) update(ctx context.Context, req *request, res *result) (err 
 	res.set = cmp.Or(req.set(res.change.After), res.set)
 	r.unassign(ctx, res.change)
 	return nil
+}
+
+// shareNames lets what is kept of the request use the profile's copy of each identity.
+func (req *request) shareNames(profile *location.Profile) {
+	if impi := profile.Subscription.IMPI; impi == req.impi {
+		req.impi = impi
+	}
+	if id := profile.Exact(req.impu); id != nil && id.AOR == req.impu {
+		req.impu = id.AOR
+	}
 }
 
 // countNonce spends a nonce count, for every binding that shares the nonce.

@@ -54,6 +54,7 @@ type Registrar struct {
 	serverName string
 	auth       *auth.Authenticator
 	turns      turns
+	outbox     outbox
 	closed     chan struct{}
 	close      func()
 	sequence   atomic.Uint32 // the CSeq of third-party REGISTERs

@@ -207,7 +207,11 @@ func putBodies(m *sip.Message, bodies []body) {
 
 func (r *Registrar) send(announcements []announcement) {
 	for _, a := range announcements {
-		r.Element.Stack.Do(a.request.CallID(), func(c *transaction.Call) { r.deliver(c, a) })
+		r.Element.Stack.Do(a.request.CallID(), func(c *transaction.Call) {
+			if r.outbox.admit(a) {
+				r.deliver(c, a)
+			}
+		})
 	}
 }
 
@@ -219,6 +223,11 @@ func (r *Registrar) deliver(c *transaction.Call, a announcement) {
 		instances.Forget(a.pin)
 	}
 	r.Engine.SendOn(c, a.request, instances.Hops(a.pin, r.Element.Addr, a.request), func(resp *sip.Message) {
+		defer func() {
+			for _, next := range r.outbox.after(a, resp.Refusal != nil) {
+				r.deliver(c, next)
+			}
+		}()
 		if resp.Refusal == nil && resp.Status != sip.StatusRequestTimeout && resp.Status.Class() != 5 {
 			instances.Remember(a.pin, resp.Flow)
 			return

@@ -293,6 +293,9 @@ func (c *conn) fail(err error) {
 	if raw != nil {
 		_ = raw.Close()
 	}
+	if c.layer.ctx.Err() != nil {
+		return // the element is stopping, and has nobody to tell
+	}
 	for _, failed := range unanswered {
 		failed(err)
 	}

@@ -16,7 +16,7 @@ import (
 
 const (
 	maxPending = 1 << 16
-	flushDelay = 100 * time.Millisecond
+	flushDelay = 500 * time.Millisecond
 	// Past maxSize the file becomes NAME.1, in place of the one before.
 	maxSize = 256 << 20
 )
@@ -86,7 +86,7 @@ func (j *Journal[T]) write(batch []T) error {
 	if err != nil {
 		return err
 	}
-	out := bufio.NewWriterSize(file, 64<<10)
+	out := bufio.NewWriterSize(file, 16<<10)
 	encoder := json.NewEncoder(out)
 	for _, record := range batch {
 		if err = encoder.Encode(record); err != nil {

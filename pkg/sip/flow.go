@@ -63,8 +63,10 @@ func (f Flow) String() string {
 	return f.Transport.String() + " " + f.Local.String() + " <-> " + f.Remote.String()
 }
 
-// Load says whether a message from the network is a candidate for shedding.
+// Load says how hard pressed the port was that a message arrived on.
 type Load struct {
+	// Queued means that the message had to wait for those before it.
+	Queued bool
 	// Noisy means that its source sends far more than its share.
 	Noisy bool
 	// Excess means that the port is falling behind, and that this source is among

@@ -80,7 +80,11 @@ func (s *Stack) receive(d delivery) {
 	if len(c.inbox) < maxInbox {
 		c.inbox = append(c.inbox, d)
 	}
-	c.unlockAndRun()
+	behind, mine := d.message.Load.Queued, c.claim()
+	c.shard.mu.Unlock()
+	if mine && (!behind || !s.crew.take(c)) {
+		c.run()
+	}
 }
 
 // hand queues a message from a node of this stack, which is never dropped.
@@ -94,7 +98,11 @@ func (c *Call) hand(d delivery) {
 func (c *Call) resume(step func()) {
 	c.shard.mu.Lock()
 	c.steps = append(c.steps, step)
-	c.unlockAndRun()
+	mine := c.claim()
+	c.shard.mu.Unlock()
+	if mine {
+		c.run()
+	}
 }
 
 // post is resume for a caller that may hold locks or be running a call.
@@ -122,14 +130,6 @@ func (c *Call) start() {
 func (c *Call) unlockAndStart() {
 	c.start()
 	c.shard.mu.Unlock()
-}
-
-func (c *Call) unlockAndRun() {
-	mine := c.claim()
-	c.shard.mu.Unlock()
-	if mine {
-		c.run()
-	}
 }
 
 func (c *Call) run() {

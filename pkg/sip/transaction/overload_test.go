@@ -35,8 +35,11 @@ func overload(t *testing.T, story func(*busyNode)) {
 		b.builder = siptest.NewPeer(t, b.network, "192.0.2.2:5060")
 		stack := transaction.NewStack(transaction.Options{Tap: b.count})
 		defer stack.Close()
+		cpu := make(chan struct{}, 1)
 		node := stack.NewNode(transaction.NodeConfig{Name: "test", Handle: func(tx *transaction.Server) {
-			time.Sleep(2 * time.Millisecond) // stands for CPU time
+			cpu <- struct{}{}
+			time.Sleep(2 * time.Millisecond)
+			<-cpu
 			answer(sip.StatusOK)(tx)
 		}})
 		if _, err := node.Transport().Listen(transport.Port{Addr: home, Network: b.network}); err != nil {

@@ -66,6 +66,7 @@ type Stack struct {
 	transactions atomic.Int64
 	waits        atomic.Int64
 	seed         maphash.Seed
+	crew         crew
 	sweeper      sweeper
 	shards       [shardCount]shard
 

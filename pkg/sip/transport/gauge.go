@@ -10,6 +10,7 @@ import (
 )
 
 const (
+	queuedAfter = 10 * time.Millisecond
 	// A port is behind once lateRun datagrams in a row have waited for lateAfter,
 	// which is well short of T1. A hiccup of the host is then no overload.
 	lateAfter = 150 * time.Millisecond
@@ -51,7 +52,7 @@ func (g *gauge) measure(from netip.Addr, backlog socket.Backlog) (load sip.Load,
 	*count++
 	g.total, g.loudest = g.total+1, max(g.loudest, *count)
 	noisy := func(n uint32) bool { return n > noisyRate && n > g.total/noisyShare }
-	load.Noisy = noisy(*count)
+	load.Noisy, load.Queued = noisy(*count), backlog.Waited > queuedAfter
 
 	if g.late++; backlog.Waited < lateAfter {
 		g.late = 0

@@ -44,7 +44,7 @@ type conn struct {
 	// what was written since the peer was last heard.
 	unanswered []func(error)
 	writing    bool
-	last       bool // close once the queue is written
+	last       error // why to close once the queue is written
 	heard      time.Time
 	idle       *time.Timer
 	err        error
@@ -209,8 +209,8 @@ func (c *conn) drain() {
 			c.queue, c.writing = nil, false
 			last := c.last
 			c.mu.Unlock()
-			if last {
-				c.fail(ErrNoFlow)
+			if last != nil {
+				c.fail(last)
 			}
 			return
 		}
@@ -259,7 +259,7 @@ func (c *conn) dropIfIdle() {
 // finish ends the connection once what is queued, such as a 400, has left.
 func (c *conn) finish(err error) {
 	c.mu.Lock()
-	c.last = true
+	c.last = err
 	writing := c.writing
 	c.mu.Unlock()
 	if !writing {

@@ -8,6 +8,7 @@ import (
 	"github.com/imscore/imscore/internal/control"
 	"github.com/imscore/imscore/internal/core"
 	"github.com/imscore/imscore/internal/logging"
+	"github.com/imscore/imscore/internal/thrift"
 )
 
 func newRunCommands() []*cobra.Command {
@@ -31,13 +32,13 @@ func newRoleCommand(name string, role control.Role, short string) *cobra.Command
 		if c.Data == "" {
 			return usagef("--data is empty: it must name a directory")
 		}
-		tuneCollector()
 		log := logging.New(cmd.ErrOrStderr(), c.Log.Format, c.Log.Level)
 		running, err := core.Start(core.Options{Config: c, Role: role, Log: log})
 		if err != nil {
 			return err
 		}
 		log.Info().Str("version", version()).Str("domain", string(c.Domain)).Str("data", c.Data).Msg("started")
+		go thrift.Run(cmd.Context())
 		<-cmd.Context().Done()
 		err = running.Close()
 		log.Info().Msg("stopped")

@@ -101,6 +101,8 @@
   {{- template "status" "200 OK"}}
   <recv request="REFER"><action>{{template "has" "Refer-To: .tel:.15550100003"}}</action></recv>
   {{- template "status" "202 Accepted"}}
+  <!-- On TCP a response and a request take different connections, and either may arrive first. -->
+  <pause milliseconds="300"/>
   <send retrans="500"><![CDATA[
       NOTIFY [next_url] SIP/2.0
       Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport

@@ -117,6 +117,8 @@
       Content-Length: 0
 
   ]]></send>
+  <!-- On TCP a response and a request take different connections, and either may arrive first. -->
+  <pause milliseconds="300"/>
   <send retrans="500"><![CDATA[
       BYE [next_url] SIP/2.0
       {{- template "head"}}

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- The other end of subscriber.xml. Each NOTIFY follows its 200 at once. -->
+<!-- The other end of subscriber.xml. The first NOTIFY follows its 200 at once. -->
 <scenario name="notifier">
 {{- range $i, $step := .}}
   <recv request="SUBSCRIBE"{{if not $i}} rrs="true"{{end}}>
@@ -23,6 +23,10 @@
       Content-Length: 0
 
   ]]></send>
+{{- if $i}}
+  <!-- On TCP a response and a request take different connections, and either may arrive first. -->
+  <pause milliseconds="300"/>
+{{- end}}
   <send retrans="500"><![CDATA[
       NOTIFY [next_url] SIP/2.0
       Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport

@@ -11,6 +11,10 @@
 {{- end}}
 <scenario name="subscriber">
 {{- range $i, $step := .}}
+{{- if $i}}
+  <!-- On TCP a response and a request take different connections, and either may arrive first. -->
+  <pause milliseconds="300"/>
+{{- end}}
   <send retrans="500"><![CDATA[
       SUBSCRIBE {{if $i}}[next_url]{{else}}[target]{{end}} SIP/2.0
       Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport

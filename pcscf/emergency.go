@@ -16,12 +16,8 @@ import (
 const sosService = "service:sos" // RFC 5031
 
 func (p *PCSCF) isEmergency(uri sip.URI) bool {
-	if uri.Scheme == sip.SchemeURN {
-		service := strings.ToLower(uri.User)
-		return service == sosService || strings.HasPrefix(service, sosService+".")
-	}
 	number, ok := uri.Number()
-	return ok && slices.Contains(p.config.Emergency.Numbers, number.Digits)
+	return uri.IsSOS() || ok && slices.Contains(p.config.Emergency.Numbers, number.Digits)
 }
 
 // originateEmergency is TS 24.229 5.2.10. sender may be unregistered, or zero.

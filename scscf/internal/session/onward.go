@@ -19,7 +19,7 @@ func (p *pass) routeOnward() {
 	switch uri := req.RequestURI; {
 	case req.Has(sip.HRoute):
 		p.sendBy(dialog.Foreign, nil)
-	case isEmergency(uri) && len(p.Emergency) > 0:
+	case uri.IsSOS() && len(p.Emergency) > 0:
 		p.sendBy(dialog.Home, p.Emergency)
 	default:
 		if number, ok := p.Plan.Read(uri, p.domain); ok {

@@ -81,7 +81,7 @@ func (p *pass) askToRegisterAgain() {
 // checkAccess holds a request to the terms of its registration.
 func (p *pass) checkAccess() *sip.Refusal {
 	binding, req := p.upstream.Binding, p.request()
-	if binding.Emergency && !isEmergency(req.RequestURI) {
+	if binding.Emergency && !req.RequestURI.IsSOS() {
 		return sip.Refuse(sip.StatusForbidden, CauseEmergencyOnly, "an emergency registration allows only emergency requests")
 	}
 	if binding.Security.Scheme != cx.SchemeGIBA {
@@ -201,9 +201,4 @@ func (p *pass) addAlias(m *sip.Message) {
 			m.Add(sip.HPAssertedIdentity, twin.Address().String())
 		}
 	}
-}
-
-func isEmergency(uri sip.URI) bool {
-	service := strings.ToLower(uri.User) + "."
-	return uri.Scheme == sip.SchemeURN && strings.HasPrefix(service, "service:sos.")
 }
